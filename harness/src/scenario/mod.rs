@@ -1,0 +1,114 @@
+//! Scenarios: a few words, and the operations that each thread runs on them.
+
+use crate::WordId;
+
+/// The most threads in a scenario.
+pub const MAX_THREADS: usize = 16;
+/// The most words in a scenario, control words included.
+pub const MAX_WORDS: usize = 4096;
+
+/// Which family of operations a scenario uses, and so which algorithms can run it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Shape {
+    /// `rdcss`, `cas`, `read` and `write`, over data and control words.
+    Rdcss,
+    /// `mcas`, `read` and `write`.
+    Mcas,
+}
+
+/// Whether RDCSS may put descriptors in a word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// It may.
+    Data,
+    /// It only compares the word.
+    Control,
+}
+
+/// A word as a scenario declares it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct WordDecl {
+    /// The user's name for it.
+    pub name: String,
+    /// Its first value.
+    pub initial: u64,
+    /// Always `Data` in an MCAS scenario.
+    pub role: Role,
+}
+
+/// The change that a `cas`, an `rdcss` or one entry of an `mcas` asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The word to change.
+    pub word: WordId,
+    /// What it must hold.
+    pub expected: u64,
+    /// What it gets.
+    pub new: u64,
+}
+
+impl Entry {
+    /// An entry that takes `word` from `expected` to `new`.
+    pub const fn new(word: WordId, expected: u64, new: u64) -> Self {
+        Self {
+            word,
+            expected,
+            new,
+        }
+    }
+}
+
+/// One line of a thread.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Operation {
+    /// `read a`
+    Read(WordId),
+    /// `write a 5`
+    Write(WordId, u64),
+    /// `cas a:0->1`
+    Cas(Entry),
+    /// `rdcss c=0 a:0->1`: the control word, what it must hold, and the change.
+    Rdcss(WordId, u64, Entry),
+    /// `mcas a:0->1 b:2->3`, with the entries in the user's order.
+    Mcas(Vec<Entry>),
+}
+
+/// A few words, and the operations that each thread runs on them.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Scenario {
+    pub(crate) name: String,
+    pub(crate) about: Option<String>,
+    pub(crate) shape: Shape,
+    /// Indexed by [`WordId`]: the data words in the order declared, then the control words.
+    pub(crate) words: Vec<WordDecl>,
+    pub(crate) threads: Vec<Vec<Operation>>,
+}
+
+impl Scenario {
+    /// Its name: the stem of its file.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What it is for, if it says.
+    pub fn about(&self) -> Option<&str> {
+        self.about.as_deref()
+    }
+
+    /// Which algorithms can run it.
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    #[doc(hidden)]
+    pub fn words(&self) -> &[WordDecl] {
+        &self.words
+    }
+
+    #[doc(hidden)]
+    pub fn threads(&self) -> &[Vec<Operation>] {
+        &self.threads
+    }
+}

@@ -1,0 +1,29 @@
+//! Why an MCAS was refused.
+
+use std::fmt;
+
+/// An MCAS that has no meaning. It changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// There were no entries.
+    Empty,
+    /// Two entries named the same word.
+    DuplicateWord,
+    /// There were more than [`MAX_ENTRIES`](crate::MAX_ENTRIES) entries.
+    TooManyEntries,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Empty => f.write_str("an mcas needs at least one entry"),
+            Self::DuplicateWord => f.write_str("an mcas names the same word twice"),
+            Self::TooManyEntries => {
+                write!(f, "an mcas takes at most {} entries", crate::MAX_ENTRIES)
+            }
+        }
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,146 @@
+//! The atomics facade: everything that an algorithm may do to shared memory.
+//!
+//! An algorithm is generic over a [`Facade`]. On [`Std`] it runs on real threads and every label
+//! compiles to nothing. On `mcas_harness::Checked` each access is a step that an engine schedules
+//! and the recorder writes down. The algorithm only labels: values and outcomes in a trace come
+//! from the access itself.
+
+mod bits;
+mod site;
+mod standard;
+
+use std::sync::atomic::Ordering;
+
+pub use bits::{Address, Handle, MAX_VALUE, Status, Tag};
+pub use site::Site;
+pub use standard::Std;
+
+#[doc(hidden)]
+/// Keeps [`Facade`] open to new methods: only this project's crates implement it.
+pub trait Sealed {}
+
+/// One entry of an MCAS, as a descriptor holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Update {
+    /// The cell to change.
+    pub word: Address,
+    /// What it must hold.
+    pub expected: u64,
+    /// What it gets.
+    pub new: u64,
+}
+
+impl Update {
+    /// An entry that takes `word` from `expected` to `new`.
+    #[inline]
+    pub const fn new(word: Address, expected: u64, new: u64) -> Self {
+        Self {
+            word,
+            expected,
+            new,
+        }
+    }
+}
+
+/// The inputs of a call into the lower layer of a two-layer algorithm.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Call {
+    /// `read(word)`.
+    Read(Address),
+    /// `write(word, value)`.
+    Write(Address, u64),
+    /// `cas(word, expected, new)`.
+    Cas(Update),
+    /// `rdcss(control, guard, word, expected, new)`.
+    Rdcss(Address, u64, Update),
+}
+
+/// How long a retired allocation is kept. A grace period ends when every thread that was pinned
+/// at its start has unpinned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Grace {
+    /// Enough when no thread that pins from now on can reach the allocation.
+    One,
+    /// Needed when a thread that is pinned now may still show it to one that pins later.
+    Two,
+}
+
+/// Shared cells, descriptor memory and labels. Accesses are `SeqCst` unless they take an ordering.
+pub trait Facade: Sealed + Sized + Send + Sync + 'static {
+    /// A 64-bit atomic word.
+    type Cell: Send + Sync + 'static;
+    /// Keeps the thread pinned while it lives.
+    type Guard;
+
+    /// Makes a cell. A word that the axioms speak of is made at [`Site::ALLOC`].
+    fn cell(value: u64, site: Site) -> Self::Cell;
+
+    /// Reads a cell with the given ordering. The harness runs it as `SeqCst`.
+    fn load_with(cell: &Self::Cell, order: Ordering, site: Site) -> u64;
+
+    /// Writes a cell with the given ordering. The harness runs it as `SeqCst`.
+    fn store_with(cell: &Self::Cell, value: u64, order: Ordering, site: Site);
+
+    /// A memory fence. The harness needs none.
+    fn fence(order: Ordering);
+
+    /// Reads a cell.
+    #[inline]
+    fn load(cell: &Self::Cell, site: Site) -> u64 {
+        Self::load_with(cell, Ordering::SeqCst, site)
+    }
+
+    /// Writes a cell.
+    #[inline]
+    fn store(cell: &Self::Cell, value: u64, site: Site) {
+        Self::store_with(cell, value, Ordering::SeqCst, site);
+    }
+
+    /// Compares and swaps, and returns the value found.
+    fn cas(cell: &Self::Cell, expected: u64, new: u64, site: Site) -> u64;
+
+    /// Names a cell. Under the harness, addresses follow the order of creation, not the heap.
+    fn address(cell: &Self::Cell) -> Address;
+
+    /// The cell that `address` names.
+    ///
+    /// # Safety
+    /// `address` came from [`Facade::address`], and that cell stays in place during `'a`.
+    unsafe fn at<'a>(address: Address) -> &'a Self::Cell;
+
+    /// Pins the thread, so that nothing retired from now on is freed under it. Pins nest.
+    fn pin() -> Self::Guard;
+
+    /// Puts what `make` returns on the heap. Cells made inside `make` are freed with it.
+    fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle;
+
+    /// The allocation that `handle` names. Any thread but the one that made it must be pinned.
+    ///
+    /// # Safety
+    /// `handle` came from [`Facade::allocate`] for a `T` that is not freed during `'a`.
+    unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T;
+
+    /// Frees an allocation once `grace` has passed.
+    ///
+    /// # Safety
+    /// `handle` came from [`Facade::allocate`] for a `T`, is retired once, and no thread uses it
+    /// after `grace`.
+    unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace);
+
+    /// Runs `task` some time after one grace period. The task may take steps.
+    fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
+
+    /// Label: `body` is one call into the lower layer, made from `site` of the upper one.
+    #[inline]
+    fn call(_site: Site, _call: Call, body: impl FnOnce() -> u64) -> u64 {
+        body()
+    }
+
+    /// Label: the running operation has made the MCAS descriptor `descriptor`, as words will hold
+    /// it. `status` holds `undecided` until the descriptor is decided; see [`Status`].
+    #[inline]
+    fn declare(_descriptor: u64, _status: &Self::Cell, _undecided: u64, _entries: &[Update]) {}
+}

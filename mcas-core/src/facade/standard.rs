@@ -1,0 +1,96 @@
+//! The facade for real threads: std's atomics, and crossbeam-epoch for memory.
+
+use std::ptr;
+use std::sync::atomic::{self, AtomicU64, Ordering};
+
+use super::{Address, Facade, Grace, Handle, Sealed, Site};
+
+/// The facade for real threads.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Std;
+
+/// Frees the low two bits of an allocation's address, so that any address fits a [`Handle`].
+#[repr(align(4))]
+struct Aligned<T>(T);
+
+fn pointer<T>(handle: Handle) -> *mut Aligned<T> {
+    ptr::with_exposed_provenance_mut((handle.bits() << 2) as usize)
+}
+
+impl Sealed for Std {}
+
+impl Facade for Std {
+    type Cell = AtomicU64;
+    type Guard = crossbeam_epoch::Guard;
+
+    #[inline]
+    fn cell(value: u64, _: Site) -> AtomicU64 {
+        AtomicU64::new(value)
+    }
+
+    #[inline]
+    fn load_with(cell: &AtomicU64, order: Ordering, _: Site) -> u64 {
+        cell.load(order)
+    }
+
+    #[inline]
+    fn store_with(cell: &AtomicU64, value: u64, order: Ordering, _: Site) {
+        cell.store(value, order);
+    }
+
+    #[inline]
+    fn fence(order: Ordering) {
+        atomic::fence(order);
+    }
+
+    #[inline]
+    fn cas(cell: &AtomicU64, expected: u64, new: u64, _: Site) -> u64 {
+        let (Ok(found) | Err(found)) =
+            cell.compare_exchange(expected, new, Ordering::SeqCst, Ordering::SeqCst);
+        found
+    }
+
+    #[inline]
+    fn address(cell: &AtomicU64) -> Address {
+        Address::from_bits(ptr::from_ref(cell).expose_provenance() as u64)
+    }
+
+    #[inline]
+    unsafe fn at<'a>(address: Address) -> &'a AtomicU64 {
+        // SAFETY: the caller promises that this is the exposed address of a live cell.
+        unsafe { &*ptr::with_exposed_provenance(address.bits() as usize) }
+    }
+
+    #[inline]
+    fn pin() -> Self::Guard {
+        crossbeam_epoch::pin()
+    }
+
+    #[inline]
+    fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
+        let address = Box::into_raw(Box::new(Aligned(make()))).expose_provenance();
+        Handle::of(address as u64 >> 2)
+    }
+
+    #[inline]
+    unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T {
+        // SAFETY: the caller promises that the handle names a live `T`.
+        unsafe { &(*pointer::<T>(handle)).0 }
+    }
+
+    #[inline]
+    unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace) {
+        guard.defer(move || match grace {
+            // SAFETY: the box is retired once, and the last grace period has passed.
+            Grace::One => drop(unsafe { Box::from_raw(pointer::<T>(handle)) }),
+            // SAFETY: the caller's promise, with one of the two periods gone.
+            Grace::Two => unsafe { Self::retire::<T>(&Self::pin(), handle, Grace::One) },
+        });
+    }
+
+    #[inline]
+    fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
+        guard.defer(task);
+    }
+}

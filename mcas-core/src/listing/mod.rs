@@ -1,0 +1,47 @@
+//! The algorithms, one procedure to a method.
+//!
+//! Each is a trait whose provided methods are its listing, so that a seeded fault can replace one
+//! procedure and keep the rest. This module serves the project's other crates and is not a stable
+//! API.
+
+pub mod harris;
+pub mod layer;
+pub mod rdcss;
+
+use crate::facade::{Facade, Update};
+use crate::{Error, MAX_ENTRIES};
+
+/// The cell type of a facade.
+pub type Cell<F> = <F as Facade>::Cell;
+
+/// One thread's visit to shared words, for the length of one operation.
+pub trait Visit: Sized + 'static {
+    /// The atomics that it runs on.
+    type Facade: Facade;
+
+    /// Starts a visit. Its methods are safe because this is not.
+    ///
+    /// # Safety
+    /// Every cell given to the visit is used by this algorithm alone, and stays in place for a
+    /// grace period after the visit ends. Every value given to it is at most `MAX_VALUE`.
+    unsafe fn begin() -> Self;
+
+    /// The pin that protects this visit.
+    fn guard(&self) -> &<Self::Facade as Facade>::Guard;
+}
+
+/// Sorts entries by word, which keeps helping from going round in a circle, and refuses a list
+/// that has no meaning.
+pub fn arrange(entries: &mut [Update]) -> Result<(), Error> {
+    if entries.is_empty() {
+        return Err(Error::Empty);
+    }
+    if entries.len() > MAX_ENTRIES {
+        return Err(Error::TooManyEntries);
+    }
+    entries.sort_unstable_by_key(|entry| entry.word);
+    if entries.windows(2).any(|pair| pair[0].word == pair[1].word) {
+        return Err(Error::DuplicateWord);
+    }
+    Ok(())
+}

@@ -1,0 +1,1 @@
+//! Built-in scenarios, algorithms and seeded faults.

@@ -1,0 +1,1 @@
+//! Snapshots of failing schedules. The tests are in `tests/`.
