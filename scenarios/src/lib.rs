@@ -1,1 +1,5 @@
 //! Built-in scenarios, algorithms and seeded faults.
+
+mod builtin;
+
+pub use builtin::{scenario, scenarios};

@@ -1,7 +1,21 @@
 //! Scenarios: a few words, and the operations that each thread runs on them.
 
+mod document;
+mod generate;
+mod lenient;
+mod load;
+mod operation;
+mod parse;
+mod reduce;
+mod words;
+
+pub use generate::Generator;
+pub(crate) use reduce::{Reduction, cuts};
+
 use crate::WordId;
 
+/// The most bytes in a scenario's file.
+pub const MAX_FILE_BYTES: u64 = 16 << 20;
 /// The most threads in a scenario.
 pub const MAX_THREADS: usize = 16;
 /// The most words in a scenario, control words included.
