@@ -121,3 +121,43 @@ pub fn unknown<'a>(kind: &str, typed: &str, known: impl IntoIterator<Item = &'a 
         None => message,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_a_terminal_acts_on_is_escaped() {
+        assert_eq!(printable("<é> \"a\\b\" →"), "<é> \"a\\b\" →");
+        assert_eq!(
+            printable("\x1b[m\n\u{9b}\u{202e}"),
+            r"\u{1b}[m\n\u{9b}\u{202e}"
+        );
+    }
+
+    #[test]
+    fn a_stem_is_one_short_plain_name() {
+        assert_eq!(file_stem("late-helper"), "late-helper");
+        assert_eq!(file_stem("-../é\\<b>\n$(x)."), "é-b-x");
+        assert_eq!(file_stem(".."), "unnamed");
+        assert_eq!(file_stem(&"語".repeat(999)), "語".repeat(21));
+    }
+
+    #[test]
+    fn a_shell_word_is_quoted_and_printable() {
+        assert_eq!(shell_word("out/a-1.json"), "out/a-1.json");
+        for text in ["", "a b", "it's $(x) `y` \"z\" \\ *"] {
+            assert_eq!(shlex::split(&shell_word(text)).unwrap(), [text]);
+        }
+        assert_eq!(shell_word("é'\n1\\\u{9b}"), r"$'é\047\0121\134\302\233'");
+    }
+
+    #[test]
+    fn only_a_close_name_is_suggested() {
+        let known = ["a", "harris", "harris-opportunistic", "fault-unsorted"];
+        assert_eq!(suggest("Haris", known), Some("harris"));
+        assert_eq!(suggest("unsorted", known), Some("fault-unsorted"));
+        assert_eq!(suggest("b", known), None);
+        assert_eq!(suggest("treiber", known), None);
+    }
+}

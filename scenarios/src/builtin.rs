@@ -27,3 +27,19 @@ fn parse(&(name, bytes): &(&str, &[u8])) -> Scenario {
     Scenario::from_bytes(name, bytes)
         .unwrap_or_else(|error| panic!("bad built-in scenario {error}"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_folder_is_what_is_built_in() {
+        let folder = Scenario::load_folder(env!("CARGO_MANIFEST_DIR")).unwrap();
+        assert_eq!(scenarios(), folder);
+        for file in folder {
+            assert!(file.about().is_some(), "{} has no `about`", file.name());
+            assert_eq!(scenario(file.name()), Some(file));
+        }
+        assert_eq!(scenario("Cargo"), None);
+    }
+}

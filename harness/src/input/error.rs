@@ -20,10 +20,10 @@ const MESSAGE_CHARS: usize = 400;
 ///
 /// It displays as one line, `file:line:column: cause`. As a [`miette::Diagnostic`] it also shows
 /// the line, with a caret.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct InputError(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Details {
     file: String,
     cause: String,
@@ -32,7 +32,7 @@ struct Details {
 }
 
 /// The part of a line around an error.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Excerpt {
     /// From 0.
     line: usize,
@@ -121,6 +121,13 @@ impl Display for InputError {
     }
 }
 
+/// The same line, so that `unwrap` in a test is readable.
+impl fmt::Debug for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
 impl std::error::Error for InputError {}
 
 impl Diagnostic for InputError {
@@ -134,7 +141,7 @@ impl Diagnostic for InputError {
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
         let caret = self.0.excerpt.as_ref()?.caret.clone();
-        let label = LabeledSpan::new_primary_with_span(Some("here".to_owned()), caret);
+        let label = LabeledSpan::new_primary_with_span(None, caret);
         Some(Box::new(std::iter::once(label)))
     }
 }

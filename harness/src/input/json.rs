@@ -73,19 +73,19 @@ fn locate(source: &Source, error: &serde_json::Error) -> InputError {
     let read = lines_before.map(str::len).sum::<usize>() + error.column();
     // The caret goes under the last thing that the parser read.
     let end = text[..text.ceil_char_boundary(read)].trim_end().len();
+    if error.is_eof() || (read >= text.len() && message == "invalid number") {
+        return InputError::at(
+            source,
+            end..end,
+            "the file is truncated: its JSON stops here",
+        );
+    }
     let cause = match error.classify() {
-        Category::Eof => {
-            return InputError::at(
-                source,
-                end..end,
-                "the file is truncated: its JSON stops here",
-            );
-        }
-        Category::Syntax | Category::Io => format!("invalid JSON: {message}"),
         Category::Data if message.starts_with("missing field") => {
             format!("{message}: {WRONG_KIND}, or it is damaged")
         }
         Category::Data => message.to_owned(),
+        _ => format!("invalid JSON: {message}"),
     };
     InputError::at(source, end.saturating_sub(1)..end, cause)
 }

@@ -3,6 +3,8 @@
 mod error;
 mod json;
 mod source;
+#[cfg(test)]
+mod tests;
 mod write;
 
 pub use error::InputError;

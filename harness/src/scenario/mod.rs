@@ -7,6 +7,8 @@ mod load;
 mod operation;
 mod parse;
 mod reduce;
+#[cfg(test)]
+mod tests;
 mod words;
 
 pub use generate::Generator;

@@ -228,6 +228,8 @@ impl Reader<'_> {
 
         if text.trim_start().starts_with('{') {
             self.error(span, "this looks like JSON, but a scenario is TOML")
+        } else if line.trim_start().starts_with("```") {
+            self.error(span, "a Markdown code fence is not TOML: remove this line")
         } else if rest.trim().is_empty() && message.starts_with("unclosed") {
             self.error(span, format!("{message}: the file may be truncated"))
         } else if line.contains(['“', '”', '‘', '’']) {
