@@ -1,0 +1,64 @@
+//! All that is known of one layer, as the axioms read it.
+
+use super::groups::Groups;
+use super::index::{Index, Placed};
+use super::precedence::Precedence;
+use super::specification::Observer;
+use crate::history::{Event, History};
+use crate::ids::{EventId, SpanId, Time, WordId};
+use crate::spans::{Span, Spans};
+
+pub(super) struct Evidence<'a> {
+    pub history: &'a History<'a>,
+    pub spans: &'a Spans,
+    pub index: &'a Index,
+    pub precedence: &'a Precedence,
+    /// For each event `x`, the words with `x ∈ W(p)`.
+    pub written: &'a Groups<WordId>,
+}
+
+/// Buffers that the axioms reuse from run to run.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scratch {
+    pub earliest_end: Vec<Option<Time>>,
+    pub latest_start: Vec<Option<(Time, EventId)>>,
+    pub allocators: Groups<EventId>,
+    pub writers: Vec<super::visibility::Writer>,
+}
+
+impl<'a> Evidence<'a> {
+    /// `S(x)`.
+    pub fn denotation(&self, x: EventId) -> impl Iterator<Item = (SpanId, Span)> + Clone + use<'a> {
+        let spans = self.spans;
+        spans.of(x).iter().map(move |&b| (b, spans.get(b)))
+    }
+
+    /// The events whose denotation is not empty.
+    pub fn denoted(&self) -> impl Iterator<Item = (EventId, &'a Event)> + use<'a> {
+        let spans = self.spans;
+        self.history
+            .events()
+            .filter(move |&(x, _)| !spans.of(x).is_empty())
+    }
+
+    /// `T̄`.
+    pub fn closed(&self) -> impl Iterator<Item = (EventId, &'a Event)> + Clone + use<'a> {
+        let precedence = self.precedence;
+        self.history
+            .events()
+            .filter(move |&(x, _)| precedence.closed(x))
+    }
+
+    pub fn owners(&self, b: &Placed) -> &'a [EventId] {
+        self.index.owners.get(b.id.index())
+    }
+
+    /// The words with `x ∈ W(p)`.
+    pub fn written(&self, x: EventId) -> &'a [WordId] {
+        self.written.get(x.index())
+    }
+
+    pub fn observer(&self, x: EventId) -> Observer<'a> {
+        Observer::new(self.history, self.index, x)
+    }
+}

@@ -1,0 +1,113 @@
+//! The spans of a layer arranged for look-up, and the observation relation `⋖` that they give.
+
+use super::groups::Groups;
+use crate::history::History;
+use crate::ids::{EventId, RepId, SpanId, WordId};
+use crate::spans::{SpanKind, Spans};
+
+/// A span with its id.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Placed {
+    pub id: SpanId,
+    pub word: WordId,
+    pub first: RepId,
+    pub last: RepId,
+    pub kind: SpanKind,
+}
+
+/// `writer ⋖p x`, for the event `x` that holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Observation {
+    /// `p`.
+    pub word: WordId,
+    /// The span of `x` that observes.
+    pub by: SpanId,
+    /// The write span that it observes.
+    pub seen: SpanId,
+    /// The owner of `seen`.
+    pub writer: EventId,
+    /// What the inputs of `writer` say that it writes at `p`.
+    pub value: Option<u64>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Index {
+    /// Every span, by `l`, then `f`, then id. The lists by word keep this order.
+    pub by_last: Vec<Placed>,
+    /// By word.
+    pub descriptor: Groups<Placed>,
+    /// By word.
+    pub writes: Groups<Placed>,
+    /// By word.
+    pub opportunistic: Groups<Placed>,
+    /// By span: the events whose denotations hold it.
+    pub owners: Groups<EventId>,
+    /// By event.
+    pub observations: Groups<Observation>,
+}
+
+impl Index {
+    pub fn build(&mut self, history: &History<'_>, spans: &Spans) {
+        self.by_last.clear();
+        self.by_last.extend(spans.iter().map(|(id, b)| Placed {
+            id,
+            word: b.word,
+            first: b.first,
+            last: b.last,
+            kind: b.kind,
+        }));
+        // Structures add spans almost in this order, which the stable sort takes in linear time.
+        self.by_last.sort_by_key(|b| (b.last, b.first));
+        let fill = |groups: &mut Groups<Placed>, wanted: fn(SpanKind) -> bool| {
+            let chosen = self.by_last.iter().filter(move |b| wanted(b.kind));
+            let words = chosen
+                .clone()
+                .map(|b| b.word.index() + 1)
+                .max()
+                .unwrap_or(0);
+            groups.fill(words, chosen.map(|&b| (b.word.index(), b)));
+        };
+        fill(&mut self.descriptor, |kind| kind != SpanKind::Opportunistic);
+        fill(&mut self.writes, SpanKind::writes);
+        fill(&mut self.opportunistic, |kind| {
+            kind == SpanKind::Opportunistic
+        });
+        let held = |(x, _)| spans.of(x).iter().map(move |b| (b.index(), x));
+        self.owners
+            .fill(self.by_last.len(), history.events().flat_map(held));
+        self.observe(history, spans);
+    }
+
+    /// `x ⋖p y`: a span `c` of `y` observes the last write span `b` with `b ⊏ c`, or, if `c` is
+    /// opportunistic, the last with `f(b) < f(c)` and `l(b) < l(c)`.
+    fn observe(&mut self, history: &History<'_>, spans: &Spans) {
+        self.observations.clear();
+        for (y, _) in history.events() {
+            for &by in spans.of(y) {
+                let c = spans.get(by);
+                let writes = self.writes.get(c.word.index());
+                let ending_before = |rep| &writes[..writes.partition_point(|b| b.last < rep)];
+                let seen = match c.kind {
+                    SpanKind::Opportunistic => {
+                        ending_before(c.last).iter().rfind(|b| b.first < c.first)
+                    }
+                    _ => ending_before(c.first).last(),
+                };
+                let Some(&Placed { id: seen, word, .. }) = seen else {
+                    continue;
+                };
+                for &writer in self.owners.get(seen.index()) {
+                    let value = super::specification::value_written(history, writer, word);
+                    self.observations.push(Observation {
+                        word,
+                        by,
+                        seen,
+                        writer,
+                        value,
+                    });
+                }
+            }
+            self.observations.close();
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! The relation `≺` as a graph of linear size, and the closure `T̄`.
+//!
+//! `⋉` relates a span to every later one on its word, which is quadratic. So the spans of each
+//! word form a chain of extra nodes, in which node `i` is reached by the owners of spans `0..=i`,
+//! and an event takes one edge from the chain for all its predecessors there. Returns-before is
+//! added in the same way. Paths between events are then exactly those of the relation.
+
+use super::graph::Graph;
+use super::groups::Groups;
+use super::index::{Index, Placed};
+use crate::history::History;
+use crate::ids::{EventId, RepId, Time};
+use crate::spans::{SpanKind, Spans};
+
+/// Node `i` of the graph is event `i`; the chain nodes follow.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Precedence {
+    graph: Graph,
+    events: usize,
+    /// `T`, by end.
+    finished: Vec<(Time, EventId)>,
+    /// The opportunistic spans of each word, by `f`.
+    by_first: Groups<Placed>,
+    /// The events of a cycle of `≺` within `T̄`, if there is one.
+    pub cycle: Option<Vec<EventId>>,
+}
+
+impl Precedence {
+    pub fn build(&mut self, history: &History<'_>, spans: &Spans, index: &Index) {
+        self.events = history.events.len();
+        self.finished.clear();
+        self.finished.extend(
+            history
+                .events()
+                .filter_map(|(x, event)| Some((event.end?, x))),
+        );
+        self.finished.sort();
+
+        let graph = &mut self.graph;
+        graph.clear();
+        graph.add_nodes(self.events);
+        // Descriptor spans: `b ⊏ c`. This holds every observation by a descriptor span too.
+        let descriptor = &index.descriptor;
+        separate(
+            graph,
+            index,
+            descriptor,
+            |b| b.last,
+            descriptor.all(),
+            |c| c.first,
+        );
+        if let Some(highest) = index.opportunistic.all().last() {
+            // Opportunistic `b` before write `c`: `f(b) < f(c)` or `l(b) < l(c)`.
+            let mut sorted = index.opportunistic.all().to_vec();
+            sorted.sort_by_key(|b| b.first);
+            let keyed = sorted.iter().map(|&b| (b.word.index(), b));
+            self.by_first.fill(highest.word.index() + 1, keyed);
+            let writes = index.writes.all();
+            separate(
+                graph,
+                index,
+                &self.by_first,
+                |b| b.first,
+                writes,
+                |c| c.first,
+            );
+            separate(
+                graph,
+                index,
+                &index.opportunistic,
+                |b| b.last,
+                writes,
+                |c| c.last,
+            );
+            for (y, _) in history.events() {
+                for observation in index.observations.get(y.index()) {
+                    if spans.get(observation.by).kind == SpanKind::Opportunistic {
+                        graph.add_edge(observation.writer.index(), y.index());
+                    }
+                }
+            }
+        }
+        self.cycle = self.walk();
+    }
+
+    /// Visits `T̄`, and returns the events of a cycle.
+    fn walk(&mut self) -> Option<Vec<EventId>> {
+        let cycle = self
+            .graph
+            .walk(self.finished.iter().map(|(_, x)| x.index()))?;
+        Some(
+            cycle
+                .into_iter()
+                .filter_map(|node| self.event(node))
+                .collect(),
+        )
+    }
+
+    fn event(&self, node: usize) -> Option<EventId> {
+        (node < self.events).then(|| EventId::new(node))
+    }
+
+    /// Whether `x ∈ T̄`.
+    pub fn closed(&self, x: EventId) -> bool {
+        self.graph.reached(x.index())
+    }
+
+    /// Finds `x ≺⁺ y` with `y ⊏ x` in an acyclic `T̄`, by carrying along the edges the ancestor
+    /// that started last. `latest` is scratch space.
+    pub fn dependence_on_the_future(
+        &self,
+        history: &History<'_>,
+        latest: &mut Vec<Option<(Time, EventId)>>,
+    ) -> Option<[EventId; 2]> {
+        latest.clear();
+        latest.resize(self.graph.len(), None);
+        for node in self.graph.sorted() {
+            let mut last = self
+                .graph
+                .predecessors(node)
+                .filter_map(|from| latest[from])
+                .max();
+            if let Some(y) = self.event(node) {
+                let event = history.event(y);
+                match last {
+                    Some((_, x)) if event.returns_before(history.event(x)) => return Some([x, y]),
+                    _ => last = last.max(Some((event.start, y))),
+                }
+            }
+            latest[node] = last;
+        }
+        None
+    }
+
+    /// Adds returns-before, and sorts `T̄` by `≺ ∪ ⊏` into `order`. `Err` holds a cycle.
+    pub fn linearize(
+        &mut self,
+        history: &History<'_>,
+        order: &mut Vec<EventId>,
+    ) -> Result<(), Vec<EventId>> {
+        let chain = self.graph.add_nodes(self.finished.len());
+        for (i, (_, x)) in self.finished.iter().enumerate() {
+            self.graph.add_edge(x.index(), chain + i);
+            if i > 0 {
+                self.graph.add_edge(chain + i - 1, chain + i);
+            }
+        }
+        let mut earlier = 0;
+        for (y, event) in history.events() {
+            // Events come in the order of their starts, so the count only grows.
+            while self
+                .finished
+                .get(earlier)
+                .is_some_and(|&(end, _)| end < event.start)
+            {
+                earlier += 1;
+            }
+            if earlier > 0 {
+                self.graph.add_edge(chain + earlier - 1, y.index());
+            }
+        }
+        if let Some(cycle) = self.walk() {
+            return Err(cycle);
+        }
+        order.extend(self.graph.sorted().filter_map(|node| self.event(node)));
+        Ok(())
+    }
+}
+
+/// Adds `x ⋉p y` for each `b` of `x` in `earlier` and `c` of `y` in `later` that share a word and
+/// have `key(b) < limit(c)`. Each list of `earlier` is sorted by `key`.
+fn separate(
+    graph: &mut Graph,
+    index: &Index,
+    earlier: &Groups<Placed>,
+    key: impl Fn(&Placed) -> RepId,
+    later: &[Placed],
+    limit: impl Fn(&Placed) -> RepId,
+) {
+    let all = earlier.all();
+    let chain = graph.add_nodes(all.len());
+    for (i, b) in all.iter().enumerate() {
+        for x in index.owners.get(b.id.index()) {
+            graph.add_edge(x.index(), chain + i);
+        }
+        if i > 0 && all[i - 1].word == b.word {
+            graph.add_edge(chain + i - 1, chain + i);
+        }
+    }
+    // `later` is in nearly the same order, so the end of the prefix moves only a little each time.
+    let mut end = 0;
+    for c in later {
+        let range = earlier.range(c.word.index());
+        end = end.clamp(range.start, range.end);
+        while end < range.end && key(&all[end]) < limit(c) {
+            end += 1;
+        }
+        while end > range.start && key(&all[end - 1]) >= limit(c) {
+            end -= 1;
+        }
+        if end > range.start {
+            for y in index.owners.get(c.id.index()) {
+                graph.add_edge(chain + end - 1, y.index());
+            }
+        }
+    }
+}

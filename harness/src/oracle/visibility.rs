@@ -1,0 +1,172 @@
+//! The visibility axioms, C1 to C6, over `T̄`. They read only `⋖`, `⋉` and the specification, and
+//! do not rely on the span axioms.
+
+use super::evidence::{Evidence, Scratch};
+use super::rule::{Check, require};
+use super::specification::allocated;
+use crate::ids::{EventId, WordId};
+use crate::spans::SpanKind;
+
+/// One number for each of the three ways to be separable: descriptor spans with `l(b) < f(c)`; an
+/// opportunistic and a write span with `f(b) < f(c)`; the same with `l(b) < l(c)`.
+type Ways = [u32; 3];
+
+/// The extremes of an event's spans on one word, which decide `⋉p`.
+#[derive(Clone, Copy, Debug)]
+struct Extent {
+    /// The least left-hand sides, for the event as `x` in `x ⋉p y`.
+    before: Ways,
+    /// The greatest right-hand sides, for the event as `y`.
+    after: Ways,
+}
+
+impl Extent {
+    fn of(e: &Evidence<'_>, x: EventId, p: WordId) -> Self {
+        let (mut before, mut after) = ([u32::MAX; 3], [0; 3]);
+        for (_, b) in e.denotation(x).filter(|(_, b)| b.word == p) {
+            let (f, l) = (b.first.index() as u32, b.last.index() as u32);
+            if b.kind == SpanKind::Opportunistic {
+                before = [before[0], before[1].min(f), before[2].min(l)];
+            } else {
+                before[0] = before[0].min(l);
+                after[0] = after[0].max(f);
+            }
+            if b.kind.writes() {
+                after = [after[0], after[1].max(f), after[2].max(l)];
+            }
+        }
+        Self { before, after }
+    }
+
+    /// `x ⋉p y`, where this is the extent of `x` and `after` is that side of `y`.
+    fn separable(&self, after: Ways) -> bool {
+        (0..3).any(|way| self.before[way] < after[way])
+    }
+}
+
+/// A member of `W(p)`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Writer {
+    word: WordId,
+    event: EventId,
+    extent: Extent,
+    /// The least `after` of this writer and those that follow it on the word.
+    rest: Ways,
+}
+
+/// Lists `W(p) ∩ T̄` for every word, by the end of each writer's first descriptor span.
+fn list_writers(e: &Evidence<'_>, writers: &mut Vec<Writer>) {
+    writers.clear();
+    for (event, _) in e.closed() {
+        writers.extend(e.written(event).iter().map(|&word| {
+            let extent = Extent::of(e, event, word);
+            Writer {
+                word,
+                event,
+                extent,
+                rest: extent.after,
+            }
+        }));
+    }
+    writers.sort_by_key(|w| (w.word, w.extent.before[0]));
+    for i in (1..writers.len()).rev() {
+        let (next, w) = (writers[i], &mut writers[i - 1]);
+        if w.word == next.word {
+            w.rest = std::array::from_fn(|way| w.rest[way].min(next.rest[way]));
+        }
+    }
+}
+
+/// C1: `w ⋖p r` and `w' ∈ W(p)` ⟹ `w' = w`, `w' = r`, `w' ⋉p w` or `r ⋉p w'`. Witness: `w`, `r`,
+/// `w'`; the span observed and the span that observes; `p`.
+pub(super) fn no_in_between(e: &Evidence<'_>, scratch: &mut Scratch) -> Check {
+    list_writers(e, &mut scratch.writers);
+    let writers = &scratch.writers;
+    for (r, _) in e.closed() {
+        for o in e.index.observations.get(r.index()) {
+            let (p, w) = (o.word, o.writer);
+            let (seen, reader) = (Extent::of(e, w, p), Extent::of(e, r, p));
+            // The writers skipped at the front have `w' ⋉p w`, and those at the back `r ⋉p w'`.
+            let front =
+                writers.partition_point(|k| (k.word, k.extent.before[0]) < (p, seen.after[0]));
+            for k in writers[front..]
+                .iter()
+                .take_while(|k| k.word == p && !reader.separable(k.rest))
+            {
+                let holds = k.event == w
+                    || k.event == r
+                    || k.extent.separable(seen.after)
+                    || reader.separable(k.extent.after);
+                require(holds, &[w, r, k.event], &[o.seen, o.by], Some(p))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// C2: `w ⋖p r ⟹ w ∈ W(p)`. Witness: `w`, `r`; the span observed and the span that observes; `p`.
+pub(super) fn observed_events_are_writes(e: &Evidence<'_>) -> Check {
+    for (r, _) in e.closed() {
+        for o in e.index.observations.get(r.index()) {
+            let holds = e.written(o.writer).contains(&o.word);
+            require(holds, &[o.writer, r], &[o.seen, o.by], Some(o.word))?;
+        }
+    }
+    Ok(())
+}
+
+/// C3: `x ≺⁺ y ⟹ x ≠ y` and not `y ⊏ x`. Witness: `x`, `y`; or a cycle, with its first event
+/// again at its end.
+pub(super) fn no_future_dependences(e: &Evidence<'_>, scratch: &mut Scratch) -> Check {
+    if let Some(cycle) = &e.precedence.cycle {
+        return require(false, &[cycle, &cycle[..1]].concat(), &[], None);
+    }
+    let pair = e
+        .precedence
+        .dependence_on_the_future(e.history, &mut scratch.latest_start);
+    pair.map_or(Ok(()), |pair| require(false, &pair, &[], None))
+}
+
+/// C4: `Q(x, v)` for some `v`, which is the output of `x` if `x ∈ T`. Witness: `x`; `S(x)`.
+pub(super) fn return_value_completion(e: &Evidence<'_>) -> Check {
+    e.closed().try_for_each(|(x, event)| {
+        let holds = match event.output {
+            Some(output) => e.observer(x).postcondition(output),
+            None => e.observer(x).can_complete(),
+        };
+        require(holds, &[x], e.spans.of(x), None)
+    })
+}
+
+/// Lists `A(p) ∩ T̄` for every word, which C5 and C6 read.
+pub(super) fn list_allocators(e: &Evidence<'_>, scratch: &mut Scratch) {
+    let pairs = e
+        .closed()
+        .filter_map(|(x, event)| Some((allocated(event)?.index(), x)));
+    let words = pairs.clone().map(|(p, _)| p + 1).max().unwrap_or(0);
+    scratch.allocators.fill(words, pairs);
+}
+
+/// C5: `w, w' ∈ A(p) ⟹ w = w'`. Witness: `w`, `w'`; `p`.
+pub(super) fn allocation_uniqueness(e: &Evidence<'_>, scratch: &Scratch) -> Check {
+    scratch.allocators.all().windows(2).try_for_each(|pair| {
+        let [p, q] = [0, 1].map(|i| allocated(e.history.event(pair[i])));
+        require(p != q, pair, &[], p)
+    })
+}
+
+/// C6: `w ∈ W(p) ⟹` some `a ∈ A(p)` has `a = w` or `a ⋉p w`. Witness: `w`; `p`.
+pub(super) fn written_words_are_allocated(e: &Evidence<'_>, scratch: &Scratch) -> Check {
+    for (w, _) in e.closed() {
+        for &p in e.written(w) {
+            let precedes = |a| Extent::of(e, a, p).separable(Extent::of(e, w, p).after);
+            let holds = scratch
+                .allocators
+                .get(p.index())
+                .iter()
+                .any(|&a| a == w || precedes(a));
+            require(holds, &[w], &[], Some(p))?;
+        }
+    }
+    Ok(())
+}
