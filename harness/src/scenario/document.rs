@@ -8,7 +8,7 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Entry, Operation, Role, Scenario, Shape};
-use crate::WordId;
+use crate::ids::WordId;
 use crate::input::Source;
 use crate::text::{is_unprintable, quoted};
 

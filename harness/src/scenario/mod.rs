@@ -12,9 +12,9 @@ mod tests;
 mod words;
 
 pub use generate::Generator;
-pub(crate) use reduce::{Reduction, cuts};
+pub(crate) use reduce::{Kept, cuts};
 
-use crate::WordId;
+use crate::ids::WordId;
 
 /// The most bytes in a scenario's file.
 pub const MAX_FILE_BYTES: u64 = 16 << 20;

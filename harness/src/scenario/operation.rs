@@ -7,7 +7,7 @@ use mcas_core::MAX_ENTRIES;
 use super::lenient::is_space;
 use super::words::{self, Words, ends_name};
 use super::{Entry, Operation, Role, Shape};
-use crate::WordId;
+use crate::ids::WordId;
 use crate::text::{quoted, unknown};
 
 const VERBS: [&str; 5] = ["read", "write", "mcas", "rdcss", "cas"];

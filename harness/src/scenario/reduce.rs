@@ -4,10 +4,10 @@ use std::iter::successors;
 use std::ops::Range;
 
 use super::{Entry, Operation, Scenario};
-use crate::WordId;
+use crate::ids::WordId;
 
 /// For each operation of each thread, the thread and the position that it had before, from 0.
-type Kept = Vec<Vec<(usize, usize)>>;
+pub(crate) type Kept = Vec<Vec<(usize, usize)>>;
 
 /// A scenario with something left out.
 #[derive(Clone, Debug)]

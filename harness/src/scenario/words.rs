@@ -9,7 +9,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::lenient::is_space;
 use super::{MAX_WORDS, Role, WordDecl};
-use crate::WordId;
+use crate::ids::WordId;
 use crate::text::{quoted, unknown};
 
 /// Whether `c` ends a name in an operation, and so cannot be part of one.

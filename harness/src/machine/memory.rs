@@ -1,0 +1,176 @@
+//! The reclaimer's model: it frees each block at the earliest moment that epochs would allow.
+//!
+//! Nothing is really freed until the run ends, so a faulty algorithm cannot hurt the harness.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::mem::ManuallyDrop;
+
+use mcas_core::facade::Grace;
+
+use crate::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
+use crate::trace::Life;
+
+/// Deferred work. Dropping it would run the user's destructors outside a run, so one that never
+/// runs is leaked.
+pub(super) type Task = ManuallyDrop<Box<dyn FnOnce()>>;
+
+/// Orders pins against the starts of grace periods.
+type Stamp = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum State {
+    Live,
+    /// In the first of two grace periods.
+    Retired,
+    /// In its last grace period, which started then.
+    Expiring(Stamp),
+    Freed,
+}
+
+struct Block {
+    state: State,
+    /// From `Box::into_raw`, until the block is really dropped.
+    content: Option<*mut dyn Any>,
+}
+
+/// What waits for a grace period.
+pub(super) enum Waiting {
+    Block(BlockId, Grace),
+    Task(ThreadId, Task),
+}
+
+#[derive(Default)]
+pub(super) struct Memory {
+    blocks: Vec<Block>,
+    pinned: ThreadSet,
+    /// For each pinned thread, the stamp and the tick of its pin.
+    pins: [(Stamp, usize); THREAD_SLOTS],
+    /// By stamp, which is the order in which grace periods end.
+    queue: VecDeque<(Stamp, Waiting)>,
+    stamp: Stamp,
+    /// Tasks whose grace period is over, with the thread that deferred each.
+    ripe: VecDeque<(ThreadId, Task)>,
+    /// Freed blocks whose content has not been dropped.
+    freed: Vec<BlockId>,
+}
+
+impl Memory {
+    pub fn clear(&mut self) {
+        self.blocks.clear();
+        self.pinned = ThreadSet::EMPTY;
+        self.queue.clear();
+        self.ripe.clear();
+        self.freed.clear();
+    }
+
+    /// Names a block whose content is about to be made.
+    pub fn reserve(&mut self) -> BlockId {
+        self.blocks.push(Block {
+            state: State::Live,
+            content: None,
+        });
+        BlockId::new(self.blocks.len() - 1)
+    }
+
+    pub fn fill(&mut self, block: BlockId, content: Box<dyn Any>) {
+        self.blocks[block.index()].content = Some(Box::into_raw(content));
+    }
+
+    pub fn content(&self, block: BlockId) -> Option<*mut dyn Any> {
+        self.blocks.get(block.index())?.content
+    }
+
+    pub fn knows(&self, block: BlockId) -> bool {
+        block.index() < self.blocks.len()
+    }
+
+    pub fn is_freed(&self, block: BlockId) -> bool {
+        self.blocks[block.index()].state == State::Freed
+    }
+
+    /// The tick in which `thread` pinned itself.
+    pub fn pinned_since(&self, thread: ThreadId) -> Option<usize> {
+        self.pinned
+            .contains(thread)
+            .then(|| self.pins[thread.index()].1)
+    }
+
+    /// The thread of `among` that has been pinned longest.
+    pub fn oldest_pin(&self, among: ThreadSet) -> Option<ThreadId> {
+        let pinned = self.pinned.iter().filter(|&thread| among.contains(thread));
+        pinned.min_by_key(|thread| self.pins[thread.index()].0)
+    }
+
+    /// Whether `block` could be freed while `user` waits. `None` is a thread that is not pinned.
+    pub fn exposed(&self, block: BlockId, user: Option<ThreadId>) -> bool {
+        match (self.blocks[block.index()].state, user) {
+            (State::Live, _) | (State::Retired, Some(_)) => false,
+            (State::Expiring(since), Some(thread)) => since < self.pins[thread.index()].0,
+            _ => true,
+        }
+    }
+
+    fn next_stamp(&mut self) -> Stamp {
+        self.stamp += 1;
+        self.stamp
+    }
+
+    pub fn pin(&mut self, thread: ThreadId, tick: usize) {
+        self.pinned.insert(thread);
+        self.pins[thread.index()] = (self.next_stamp(), tick);
+    }
+
+    /// Starts a grace period.
+    pub fn wait(&mut self, waiting: Waiting) {
+        let stamp = self.next_stamp();
+        if let Waiting::Block(block, grace) = waiting {
+            self.blocks[block.index()].state = if grace == Grace::One {
+                State::Expiring(stamp)
+            } else {
+                State::Retired
+            };
+        }
+        self.queue.push_back((stamp, waiting));
+    }
+
+    /// Unpins `thread`, and ends the grace periods that waited for nobody else.
+    pub fn unpin(&mut self, thread: ThreadId, tick: usize, lives: &mut [Life]) {
+        self.pinned.remove(thread);
+        let pins = self.pinned.iter().map(|thread| self.pins[thread.index()].0);
+        let oldest = pins.min().unwrap_or(Stamp::MAX);
+        while let Some((_, waiting)) = self.queue.pop_front_if(|(since, _)| *since < oldest) {
+            match waiting {
+                Waiting::Block(block, Grace::One) => {
+                    self.blocks[block.index()].state = State::Freed;
+                    self.freed.push(block);
+                    lives[block.index()].freed = Some(tick);
+                }
+                Waiting::Block(block, _) => self.wait(Waiting::Block(block, Grace::One)),
+                Waiting::Task(owner, task) => self.ripe.push_back((owner, task)),
+            }
+        }
+    }
+
+    /// The next task that is due for `thread`. The main thread takes anybody's.
+    pub fn ripe_task(&mut self, thread: ThreadId) -> Option<Box<dyn FnOnce()>> {
+        let mine = |(owner, _): &(ThreadId, Task)| *owner == thread || thread == ThreadId::MAIN;
+        let (_, task) = self.ripe.remove(self.ripe.iter().position(mine)?)?;
+        Some(ManuallyDrop::into_inner(task))
+    }
+
+    /// The content of a freed block, for the caller to drop.
+    pub fn freed_content(&mut self) -> Option<Box<dyn Any>> {
+        let content = self.blocks[self.freed.pop()?.index()].content.take()?;
+        // SAFETY: it came from `Box::into_raw` and is taken once. Only the main thread takes, when
+        // no other thread will run again, and any later use of the block ends the run.
+        Some(unsafe { Box::from_raw(content) })
+    }
+
+    pub fn leaked(&self) -> Vec<BlockId> {
+        (0..self.blocks.len())
+            .map(BlockId::new)
+            .filter(|&block| !self.is_freed(block))
+            .collect()
+    }
+}

@@ -1,0 +1,106 @@
+//! A search as the body of a `#[test]`.
+
+use std::path::{Path, PathBuf};
+
+use super::Search;
+use crate::Error;
+use crate::case::Case;
+use crate::replay::{Replay, ReplayFile};
+use crate::results::{Run, Verdict};
+use crate::text::shell_word;
+
+/// Names a replay file to run before the search.
+const REPLAY: &str = "MCAS_REPLAY";
+/// Names a file for the page of a failure, or of a replay.
+const HTML: &str = "MCAS_HTML";
+
+impl Search {
+    /// Searches `case`, and returns the results if it passes.
+    ///
+    /// A failure is saved under `target/failures`, unless [`Search::save_in`] says otherwise. If
+    /// the environment variable `MCAS_REPLAY` names a file that was saved from this case, that
+    /// schedule runs first. If `MCAS_HTML` names a file, the page of the failing or replayed
+    /// schedule is written there.
+    ///
+    /// # Panics
+    /// With the report, if a schedule fails. Also if the search is incomplete or cannot be made.
+    #[track_caller]
+    pub fn assert(&self, case: &Case) -> Run {
+        if let Some(path) = std::env::var_os(REPLAY) {
+            replay_first(case, Path::new(&path));
+        }
+        let target = std::env::var_os("CARGO_TARGET_DIR").map_or("target".into(), PathBuf::from);
+        let folder = self
+            .folder
+            .clone()
+            .unwrap_or_else(|| target.join("failures"));
+        // Cargo runs a test in its package's folder, which need not be where the user stands.
+        let folder = std::path::absolute(&folder).unwrap_or(folder);
+        let run = match self.clone().save_in(folder).run(case) {
+            Ok(run) => run,
+            Err(error) => panic!("{error}"),
+        };
+        if let Some(failure) = run.failure() {
+            let replay = failure
+                .replay()
+                .expect("a search keeps its failure's replay");
+            fail(replay, failure.path(), failure.save_error());
+        }
+        assert!(
+            run.verdict() == Verdict::Pass,
+            "the search is incomplete: {}",
+            run.coverage()
+        );
+        run
+    }
+}
+
+#[track_caller]
+fn replay_first(case: &Case, path: &Path) {
+    let replay = ReplayFile::load(path)
+        .map_err(Error::from)
+        .and_then(|file| file.is_from(case).then(|| file.replay(case)).transpose());
+    match replay {
+        Ok(Some(replay)) => {
+            replay.emit_spans();
+            if replay.failed() {
+                fail(&replay, Some(path), None);
+            }
+            write_page(&replay);
+            println!("{}", replay.report(None));
+        }
+        Ok(None) => println!("{REPLAY} names a schedule of another test; searching as usual"),
+        Err(error) => panic!("{REPLAY}: {error}"),
+    }
+}
+
+#[track_caller]
+fn fail(replay: &Replay, saved: Option<&Path>, save_error: Option<&str>) -> ! {
+    write_page(replay);
+    let again = saved.map(|path| {
+        // The test runner names each thread after its test.
+        let thread = std::thread::current();
+        let test = thread
+            .name()
+            .filter(|&name| name != "main")
+            .map(shell_word)
+            .unwrap_or_default();
+        format!(
+            "{REPLAY}={} cargo test {test}",
+            shell_word(&path.to_string_lossy())
+        )
+    });
+    panic!(
+        "\n{}{}",
+        replay.report(again.as_deref().map(str::trim_end)),
+        save_error.unwrap_or_default()
+    );
+}
+
+fn write_page(replay: &Replay) {
+    if let Some(path) = std::env::var_os(HTML)
+        && let Err(error) = crate::input::write_atomic(Path::new(&path), replay.html().as_bytes())
+    {
+        eprintln!("{HTML}: cannot write the page: {error}");
+    }
+}

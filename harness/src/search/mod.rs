@@ -1,0 +1,211 @@
+//! Searches: which engine explores a case, and within what budget.
+
+mod assert;
+pub(crate) mod dpor;
+mod loom;
+mod pool;
+mod random;
+mod run;
+mod shard;
+mod tally;
+mod watch;
+mod worker;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+pub use shard::Shard;
+pub(crate) use tally::Finding;
+pub use watch::Watch;
+
+use crate::judge::Ruling;
+use crate::trace::Trace;
+
+/// What chooses the schedules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Engine {
+    /// Every class of schedules, once.
+    Dpor,
+    /// Loom's search.
+    Loom,
+    /// Shuttle's random search.
+    Shuttle,
+}
+
+/// How a random search picks its schedules.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Half by each of the others.
+    #[default]
+    Mixed,
+    /// Any thread at each step.
+    Random,
+    /// Probabilistic concurrency testing: long runs of one thread, with few preemptions.
+    Pct,
+}
+
+#[derive(Clone)]
+#[expect(clippy::type_complexity, reason = "this is the type's only name")]
+struct Observer(Arc<dyn Fn(&Trace, &Ruling) + Send + Sync>);
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Observer")
+    }
+}
+
+/// A way to search the schedules of a [`Case`](crate::Case).
+///
+/// Start from [`check`](Self::check), [`explore`](Self::explore) or [`loom`](Self::loom), and end
+/// with [`assert`](Self::assert) in a test, or with [`run`](Self::run) to get the results.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Search {
+    engine: Engine,
+    strategy: Strategy,
+    seed: u64,
+    schedules: u64,
+    stall: bool,
+    preemptions: Option<usize>,
+    time: Option<Duration>,
+    jobs: usize,
+    shard: Option<Shard>,
+    folder: Option<PathBuf>,
+    sample: bool,
+    watch: Watch,
+    observer: Option<Observer>,
+    unjudged: bool,
+}
+
+impl Search {
+    fn new(engine: Engine) -> Self {
+        Self {
+            engine,
+            strategy: Strategy::Mixed,
+            seed: 0,
+            schedules: 10_000,
+            stall: false,
+            preemptions: None,
+            time: None,
+            jobs: 1,
+            shard: None,
+            folder: None,
+            sample: false,
+            watch: Watch::new(),
+            observer: None,
+            unjudged: false,
+        }
+    }
+
+    /// Every class of schedules, exactly once.
+    pub fn check() -> Self {
+        Self::new(Engine::Dpor)
+    }
+
+    /// Random schedules from shuttle: by default 10,000 of them, from seed 0.
+    pub fn explore() -> Self {
+        Self::new(Engine::Shuttle)
+    }
+
+    /// The schedules that loom explores. It takes at most 4 threads, and one job.
+    pub fn loom() -> Self {
+        Self::new(Engine::Loom)
+    }
+
+    /// For `explore`: how to pick schedules.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
+    }
+
+    /// For `explore`: the seed. The same seed gives the same results.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// For `explore`: how many schedules to try.
+    pub fn schedules(self, schedules: u64) -> Self {
+        Self { schedules, ..self }
+    }
+
+    /// For `explore`: freezes a thread for good in the middle of an operation. The others must
+    /// finish, and the history is judged with that operation unfinished.
+    pub fn stall(self) -> Self {
+        Self {
+            stall: true,
+            ..self
+        }
+    }
+
+    /// For `check` and `loom`: leaves out schedules that need more preemptions than this. The
+    /// search is then not exhaustive.
+    pub fn preemptions(self, bound: usize) -> Self {
+        Self {
+            preemptions: Some(bound),
+            ..self
+        }
+    }
+
+    /// Stops after this long. An exhaustive search that is stopped is incomplete, not passed.
+    pub fn time(self, limit: Duration) -> Self {
+        Self {
+            time: Some(limit),
+            ..self
+        }
+    }
+
+    /// Uses this many OS threads, in place of one. The results do not depend on it, unless the
+    /// code under test keeps state in a `static`.
+    pub fn jobs(self, jobs: usize) -> Self {
+        Self {
+            jobs: jobs.max(1),
+            ..self
+        }
+    }
+
+    /// Makes only one part of the search. [`Report::merge`](crate::Report::merge) joins the parts.
+    pub fn shard(self, shard: Shard) -> Self {
+        Self {
+            shard: Some(shard),
+            ..self
+        }
+    }
+
+    /// Saves a replay file for a failure in this folder.
+    pub fn save_in(self, folder: impl Into<PathBuf>) -> Self {
+        Self {
+            folder: Some(folder.into()),
+            ..self
+        }
+    }
+
+    /// Also keeps the passing schedule with the most steps, as [`Run::sample`](crate::Run::sample).
+    pub fn sample(self) -> Self {
+        Self {
+            sample: true,
+            ..self
+        }
+    }
+
+    /// Reports progress to `watch`, and stops if it is interrupted.
+    pub fn watch(self, watch: &Watch) -> Self {
+        Self {
+            watch: watch.clone(),
+            ..self
+        }
+    }
+
+    /// Shows `observer` each schedule that is judged. Not a stable API.
+    #[doc(hidden)]
+    pub fn observe(self, observer: impl Fn(&Trace, &Ruling) + Send + Sync + 'static) -> Self {
+        Self {
+            observer: Some(Observer(Arc::new(observer))),
+            ..self
+        }
+    }
+}

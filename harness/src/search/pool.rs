@@ -1,0 +1,72 @@
+//! Spreads the parts of a search over jobs, and adds up their tallies in the order of the parts.
+//!
+//! How a search is cut into parts does not depend on the number of jobs, so neither does the sum.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::tally::Tally;
+use super::worker::{Plan, Worker};
+
+#[derive(Default)]
+struct Sum {
+    total: Tally,
+    /// How many parts `total` holds.
+    parts: u64,
+    /// Finished parts that wait for an earlier one.
+    early: BTreeMap<u64, Tally>,
+}
+
+impl Sum {
+    fn add(&mut self, part: u64, tally: Tally) {
+        self.early.insert(part, tally);
+        while let Some(next) = self.early.remove(&self.parts) {
+            self.total.absorb(next);
+            self.parts += 1;
+        }
+    }
+}
+
+/// Searches parts `0..parts`. `search` finds the part's number in the worker.
+pub(super) fn search_parts(
+    plan: &Arc<Plan>,
+    parts: u64,
+    search: impl Fn(Worker) -> Worker + Sync,
+) -> Tally {
+    // The counters are only counters: tallies travel under the mutex.
+    let next = AtomicU64::new(0);
+    let sum = Mutex::new(Sum::default());
+    let job = || {
+        let mut worker = Worker::new(plan.clone());
+        loop {
+            worker.part = next.fetch_add(1, Relaxed);
+            if worker.part >= parts || worker.part > plan.failed_part.load(Relaxed) {
+                return;
+            }
+            worker = search(worker);
+            let tally = std::mem::take(&mut worker.tally);
+            if tally.settled() {
+                plan.failed_part.fetch_min(worker.part, Relaxed);
+            }
+            let stopped = tally.stop.is_some();
+            sum.lock().expect("no job panics").add(worker.part, tally);
+            if stopped {
+                return;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..parts.min(plan.search.jobs as u64) {
+            // A job that the system will not start leaves its share to the others.
+            let _ = std::thread::Builder::new().spawn_scoped(scope, job);
+        }
+        job();
+    });
+    let Sum { total, early, .. } = sum.into_inner().expect("no job panics");
+    assert!(
+        early.is_empty() || total.settled(),
+        "every part that was taken is added"
+    );
+    total
+}

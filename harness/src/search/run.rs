@@ -1,0 +1,153 @@
+//! Runs a search from start to end: the engine, then the shrinker, then the results.
+
+use std::hash::Hasher;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Instant;
+
+use super::tally::Tally;
+use super::worker::Plan;
+use super::{Engine, Search, dpor, loom, random};
+use crate::case::Case;
+use crate::replay::{Replay, Script};
+use crate::results::{Failure, Layout, Run, Saved, Verdict};
+use crate::{Error, shrink};
+
+impl Search {
+    /// Refuses, without searching, what [`Search::run`] would refuse.
+    ///
+    /// # Errors
+    /// If a setting does not apply to this engine, or the case is too large for loom.
+    pub fn admits(&self, case: &Case) -> Result<(), Error> {
+        let refusal = match self.engine {
+            Engine::Shuttle if self.preemptions.is_some() => {
+                "a random search takes no preemption bound"
+            }
+            Engine::Shuttle if self.schedules == 0 => "a search of 0 schedules shows nothing",
+            Engine::Dpor | Engine::Loom if self.stall => "only a random search stalls threads",
+            Engine::Loom if self.shard.is_some() => {
+                "loom's search cannot be sharded: use the default engine"
+            }
+            Engine::Loom => return loom::admit(case).map(drop),
+            _ => return Ok(()),
+        };
+        Err(Error::Unsupported(refusal.to_owned()))
+    }
+
+    fn tally(&self, case: &Case) -> Result<(Arc<Plan>, Tally), Error> {
+        self.admits(case)?;
+        self.watch.restart();
+        let plan = Arc::new(Plan {
+            search: self.clone(),
+            case: case.clone(),
+            layout: Layout::new(case),
+            deadline: self
+                .time
+                .and_then(|limit| Instant::now().checked_add(limit)),
+            failed_part: AtomicU64::new(u64::MAX),
+        });
+        let tally = match self.engine {
+            Engine::Dpor => dpor::search(&plan),
+            Engine::Loom => loom::search(&plan)?,
+            Engine::Shuttle => random::search(&plan)?,
+        };
+        Ok((plan, tally))
+    }
+
+    /// Searches `case`. It stops at the first failure, unless that is only unproved, and shrinks it.
+    ///
+    /// # Errors
+    /// As [`Search::admits`].
+    pub fn run(&self, case: &Case) -> Result<Run, Error> {
+        let started = Instant::now();
+        let (plan, tally) = self.tally(case)?;
+        let random = self.engine == Engine::Shuttle;
+        let settled = tally.settled();
+        let stopped = tally.stop.filter(|_| !settled);
+        let cut = tally.undecided > 0 || (stopped.is_some() && !random);
+        let verdict = match tally.finding {
+            Some(_) => Verdict::Fail,
+            None if cut || (stopped.is_some() && tally.schedules == 0) => Verdict::Incomplete,
+            None => Verdict::Pass,
+        };
+        let whole = self.preemptions.is_none() && self.shard.is_none_or(|shard| shard.count() == 1);
+        let save = |replay| Saved::new(replay, self.folder.as_deref());
+        let interrupted = || self.watch.interrupted();
+        let failure = tally
+            .finding
+            .map(|finding| Failure::new(save(shrink::shrink(case, finding, &interrupted))));
+        let sample = tally.sample.filter(|_| failure.is_none());
+        Ok(Run {
+            verdict,
+            exhaustive: whole && !random && !cut && !settled,
+            schedules: tally.schedules,
+            outcomes: tally
+                .outcomes
+                .into_iter()
+                .map(|flat| plan.layout.outcome(flat))
+                .collect(),
+            outcomes_cut: tally.outcomes_cut,
+            failure,
+            engine: Some(self.engine),
+            seed: random.then_some(self.seed),
+            stall: self.stall,
+            preemption_bound: self.preemptions,
+            shard: self.shard,
+            stopped,
+            estimated_schedules: self
+                .watch
+                .expected()
+                .filter(|&n| !random && stopped.is_some() && n > tally.schedules),
+            undecided: tally.undecided,
+            inputs: Some(self.inputs(case)),
+            sample: sample.map(|(_, schedule)| save(Replay::new(case, &schedule))),
+            seconds: started.elapsed().as_secs_f64(),
+            ..Run::empty(case)
+        })
+    }
+
+    /// Makes the runs of this search with no recording and no oracle, and returns their number.
+    /// It is the baseline of a benchmark, and not a stable API.
+    #[doc(hidden)]
+    pub fn count_unjudged(&self, case: &Case) -> Result<u64, Error> {
+        Ok(Self {
+            unjudged: true,
+            ..self.clone()
+        }
+        .tally(case)?
+        .1
+        .schedules)
+    }
+
+    /// A hash of all that decides which schedules the shards of this search cover. It includes a
+    /// run of the algorithm, as a rough guard against shards from different builds.
+    fn inputs(&self, case: &Case) -> String {
+        let Self {
+            engine,
+            strategy,
+            seed,
+            schedules,
+            stall,
+            preemptions,
+            ..
+        } = self;
+        let outline = case.outline();
+        let sample = self
+            .shard
+            .map(|_| Replay::new(case, &crate::trace::Schedule::default()).labels());
+        let settings =
+            format!("{engine:?} {strategy:?} {seed} {schedules} {stall} {preemptions:?}");
+        let shards = self.shard.map(super::Shard::count);
+        let all = (
+            env!("CARGO_PKG_VERSION"),
+            Script::of(case),
+            &outline.algorithm,
+            settings,
+            shards,
+            sample,
+        );
+        let mut hasher = fnv::FnvHasher::default();
+        hasher.write(&serde_json::to_vec(&all).expect("plain data"));
+        format!("{:016x}", hasher.finish())
+    }
+}
