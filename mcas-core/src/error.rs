@@ -1,8 +1,8 @@
-//! Why an MCAS was refused.
+//! Why an operation was refused.
 
 use std::fmt;
 
-/// An MCAS that has no meaning. It changed nothing.
+/// An operation that has no meaning. It changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
@@ -12,6 +12,8 @@ pub enum Error {
     DuplicateWord,
     /// There were more than [`MAX_ENTRIES`](crate::MAX_ENTRIES) entries.
     TooManyEntries,
+    /// A value needs more than the 62 bits of a word, or a pointer is not aligned to 4 bytes.
+    ValueDoesNotFit,
 }
 
 impl fmt::Display for Error {
@@ -22,6 +24,9 @@ impl fmt::Display for Error {
             Self::TooManyEntries => {
                 write!(f, "an mcas takes at most {} entries", crate::MAX_ENTRIES)
             }
+            Self::ValueDoesNotFit => f.write_str(
+                "a value does not fit in a word: it has over 62 bits, or is a misaligned pointer",
+            ),
         }
     }
 }

@@ -6,10 +6,15 @@
 //! from the access itself.
 
 mod bits;
+mod epoch;
 mod site;
+mod slots;
 mod standard;
 
+use std::ops::Deref;
 use std::sync::atomic::Ordering;
+
+use crate::listing::slot::{Slot, SlotIndex};
 
 pub use bits::{Address, Handle, MAX_VALUE, Status, Tag};
 pub use site::Site;
@@ -74,6 +79,9 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     type Cell: Send + Sync + 'static;
     /// Keeps the thread pinned while it lives.
     type Guard;
+    /// Keeps a slot for the thread while it lives.
+    #[doc(hidden)]
+    type Lease: Deref<Target = Slot<Self>>;
 
     /// Makes a cell. A word that the axioms speak of is made at [`Site::ALLOC`].
     fn cell(value: u64, site: Site) -> Self::Cell;
@@ -132,6 +140,25 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
 
     /// Runs `task` some time after one grace period. The task may take steps.
     fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
+
+    /// Hint: something large has been retired, and should not wait for a batch to fill.
+    #[inline]
+    fn flush(_guard: &Self::Guard) {}
+
+    /// Hint: lets about `spins` turns of a spin loop go by. It is not a step.
+    #[inline]
+    fn pause(_spins: u32) {}
+
+    /// This thread's slot of reused descriptors. Leases nest, and nested ones share the slot.
+    #[doc(hidden)]
+    fn lease() -> Self::Lease;
+
+    /// Any thread's slot. Slots are never freed.
+    ///
+    /// # Safety
+    /// `index` is that of a slot that has been leased.
+    #[doc(hidden)]
+    unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self>;
 
     /// Label: `body` is one call into the lower layer, made from `site` of the upper one.
     #[inline]

@@ -40,6 +40,11 @@ impl Site {
     /// MCAS: reads the status of a descriptor found in a word, to learn the word's value.
     pub const INSPECT: Self = Self("inspect");
 
+    /// MCAS: starts a reused descriptor afresh, with the next sequence number.
+    pub const RENEW: Self = Self("renew");
+    /// MCAS: replaces a descriptor that was left in a word by its value, after a grace period.
+    pub const DETACH: Self = Self("detach");
+
     /// Reads or writes a field of a reused descriptor. No span is made of these.
     pub const FIELD: Self = Self("field");
 

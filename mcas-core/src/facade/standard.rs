@@ -1,9 +1,10 @@
 //! The facade for real threads: std's atomics, and crossbeam-epoch for memory.
 
-use std::ptr;
 use std::sync::atomic::{self, AtomicU64, Ordering};
+use std::{hint, ptr};
 
-use super::{Address, Facade, Grace, Handle, Sealed, Site};
+use super::{Address, Facade, Grace, Handle, Sealed, Site, epoch, slots};
+use crate::listing::slot::{Slot, SlotIndex};
 
 /// The facade for real threads.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +24,7 @@ impl Sealed for Std {}
 impl Facade for Std {
     type Cell = AtomicU64;
     type Guard = crossbeam_epoch::Guard;
+    type Lease = slots::Lease;
 
     #[inline]
     fn cell(value: u64, _: Site) -> AtomicU64 {
@@ -64,7 +66,7 @@ impl Facade for Std {
 
     #[inline]
     fn pin() -> Self::Guard {
-        crossbeam_epoch::pin()
+        epoch::pin()
     }
 
     #[inline]
@@ -81,7 +83,7 @@ impl Facade for Std {
 
     #[inline]
     unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace) {
-        guard.defer(move || match grace {
+        epoch::defer(guard, move || match grace {
             // SAFETY: the box is retired once, and the last grace period has passed.
             Grace::One => drop(unsafe { Box::from_raw(pointer::<T>(handle)) }),
             // SAFETY: the caller's promise, with one of the two periods gone.
@@ -91,6 +93,24 @@ impl Facade for Std {
 
     #[inline]
     fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
-        guard.defer(task);
+        epoch::defer(guard, task);
+    }
+
+    fn flush(guard: &Self::Guard) {
+        guard.flush();
+    }
+
+    fn pause(spins: u32) {
+        (0..spins).for_each(|_| hint::spin_loop());
+    }
+
+    #[inline]
+    fn lease() -> slots::Lease {
+        slots::lease()
+    }
+
+    #[inline]
+    unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self> {
+        slots::get(index)
     }
 }

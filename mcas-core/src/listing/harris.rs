@@ -21,6 +21,21 @@ pub struct Descriptor<F: Facade> {
     pub entries: Box<[Update]>,
 }
 
+impl<F: Facade> Descriptor<F> {
+    /// Makes the running operation's descriptor, and returns it as a word holds it.
+    pub fn declare(status: Status, entries: &[Update]) -> u64 {
+        let handle = F::allocate(|| Self {
+            status: F::cell(status.on(0), Site::ALLOC),
+            entries: entries.into(),
+        });
+        // SAFETY: it has just been made, and nobody else knows of it.
+        let descriptor: &Self = unsafe { F::resolve(handle) };
+        let d = Tag::Mcas.on(handle.bits());
+        F::declare(d, &descriptor.status, UNDECIDED, entries);
+        d
+    }
+}
+
 /// The MCAS operations, and the procedures behind them.
 pub trait Harris: Rdcss {
     /// The RDCSS operations that everything here is made of.
@@ -57,12 +72,7 @@ pub trait Harris: Rdcss {
     /// Changes every word if all of them are as expected, and says whether it did.
     fn mcas(&self, entries: &mut [Update]) -> Result<bool, Error> {
         Self::arrange(entries)?;
-        let handle = Self::Facade::allocate(|| Descriptor::<Self::Facade> {
-            status: Self::alloc(UNDECIDED),
-            entries: (*entries).into(),
-        });
-        let d = Tag::Mcas.on(handle.bits());
-        Self::Facade::declare(d, &self.descriptor(d).status, UNDECIDED, entries);
+        let d = Descriptor::<Self::Facade>::declare(Status::Undecided, entries);
         let ok = self.help(d);
         self.dispose(d);
         Ok(ok)
@@ -158,21 +168,12 @@ pub trait Harris: Rdcss {
         }
         let Descriptor { status, entries } = self.descriptor(old);
         let status = Status::of(self.lower().read_control(status, Site::INSPECT));
-        let word = Self::Facade::address(p);
-        let e = entries.iter().find(|e| e.word == word);
-        Self::value_under(
-            status,
-            *e.expect("a descriptor is only put in its own words"),
-        )
+        Self::value_under(status, super::entry_for(entries, Self::Facade::address(p)))
     }
 
     /// The value of a word that holds a descriptor with this status and entry.
     fn value_under(status: Status, e: Update) -> u64 {
-        if status == Status::Succeeded {
-            e.new
-        } else {
-            e.expected
-        }
+        super::value_under(status, e)
     }
 
     /// What `store` replaces.

@@ -41,6 +41,15 @@ impl<F: Facade, R: Rdcss<Facade = F>> Layer<'_, R> {
         F::call(site, Call::Read(F::address(c)), || self.0.read_control(c))
     }
 
+    /// [`Rdcss::write_control`].
+    #[inline]
+    pub fn write_control(&self, c: &Cell<F>, value: u64, site: Site) {
+        F::call(site, Call::Write(F::address(c), value), || {
+            self.0.write_control(c, value);
+            0
+        });
+    }
+
     /// [`Rdcss::cas_control`].
     #[inline]
     pub fn cas_control(&self, c: &Cell<F>, expected: u64, new: u64, site: Site) -> u64 {

@@ -4,15 +4,22 @@
 //! procedure and keep the rest. This module serves the project's other crates and is not a stable
 //! API.
 
+pub mod guerraoui;
 pub mod harris;
 pub mod layer;
 pub mod rdcss;
+pub mod reuse;
+pub mod slot;
+pub mod swift;
 
-use crate::facade::{Facade, Update};
+use crate::facade::{Address, Facade, Status, Update};
 use crate::{Error, MAX_ENTRIES};
 
 /// The cell type of a facade.
 pub type Cell<F> = <F as Facade>::Cell;
+
+/// The entries of one MCAS, on the stack.
+pub type Entries = arrayvec::ArrayVec<Update, MAX_ENTRIES>;
 
 /// One thread's visit to shared words, for the length of one operation.
 pub trait Visit: Sized + 'static {
@@ -44,4 +51,20 @@ pub fn arrange(entries: &mut [Update]) -> Result<(), Error> {
         return Err(Error::DuplicateWord);
     }
     Ok(())
+}
+
+/// The entry for `word`, of a descriptor that was found there.
+fn entry_for(entries: &[Update], word: Address) -> Update {
+    let entry = entries.iter().find(|entry| entry.word == word);
+    *entry.expect("a descriptor is only put in its own words")
+}
+
+/// The value of a word that holds a descriptor with this status and entry.
+#[inline]
+fn value_under(status: Status, entry: Update) -> u64 {
+    if status == Status::Succeeded {
+        entry.new
+    } else {
+        entry.expected
+    }
 }

@@ -1,0 +1,102 @@
+//! Which real thread has which slot.
+//!
+//! A thread claims the first free slot when it first needs one, and gives it back when it exits.
+//! A slot is never freed, and its sequence numbers go on from one holder to the next.
+
+use std::cell::Cell;
+use std::ops::Deref;
+use std::ptr;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicPtr};
+
+use super::Std;
+use crate::listing::slot::{Slot, SlotIndex};
+
+static SLOTS: [AtomicPtr<Slot<Std>>; SlotIndex::COUNT] =
+    [const { AtomicPtr::new(ptr::null_mut()) }; SlotIndex::COUNT];
+static CLAIMED: [AtomicBool; SlotIndex::COUNT] =
+    [const { AtomicBool::new(false) }; SlotIndex::COUNT];
+
+thread_local! {
+    /// Has no destructor, so it can be read to the very end of the thread.
+    static OWN: Cell<Option<&'static Slot<Std>>> = const { Cell::new(None) };
+    static AT_EXIT: AtExit = const { AtExit };
+}
+
+struct AtExit;
+
+impl Drop for AtExit {
+    fn drop(&mut self) {
+        give_back();
+    }
+}
+
+/// A thread's hold on its slot.
+pub struct Lease {
+    slot: &'static Slot<Std>,
+    /// Taken by a thread-local destructor after `AtExit` ran, so nothing else will give it back.
+    temporary: bool,
+}
+
+impl Deref for Lease {
+    type Target = Slot<Std>;
+
+    #[inline]
+    fn deref(&self) -> &Slot<Std> {
+        self.slot
+    }
+}
+
+impl Drop for Lease {
+    #[inline]
+    fn drop(&mut self) {
+        if self.temporary {
+            give_back();
+        }
+    }
+}
+
+#[inline]
+pub fn lease() -> Lease {
+    match OWN.get() {
+        Some(slot) => Lease {
+            slot,
+            temporary: false,
+        },
+        None => claim(),
+    }
+}
+
+#[inline]
+pub fn get(index: SlotIndex) -> &'static Slot<Std> {
+    made(index).expect("a descriptor names a slot that has been leased")
+}
+
+#[inline]
+fn made(index: SlotIndex) -> Option<&'static Slot<Std>> {
+    // SAFETY: the table holds only null and leaked boxes.
+    unsafe { SLOTS[index.get()].load(SeqCst).as_ref() }
+}
+
+#[cold]
+fn claim() -> Lease {
+    let free = (0..=u16::MAX).map(SlotIndex::new).find(|index| {
+        let claimed = &CLAIMED[index.get()];
+        !claimed.load(SeqCst) && !claimed.swap(true, SeqCst)
+    });
+    let index = free.expect("more than 65,536 live threads have called mcas");
+    let slot = made(index).unwrap_or_else(|| {
+        SLOTS[index.get()].store(Box::into_raw(Box::new(Slot::new(index))), SeqCst);
+        get(index)
+    });
+    OWN.set(Some(slot));
+    let temporary = AT_EXIT.try_with(|_| ()).is_err();
+    Lease { slot, temporary }
+}
+
+#[cold]
+fn give_back() {
+    if let Some(slot) = OWN.take() {
+        CLAIMED[slot.index().get()].store(false, SeqCst);
+    }
+}

@@ -1,0 +1,149 @@
+//! MCAS in `k + 1` CASes, after Guerraoui, Kogan, Marathe and Zablotchi.
+//!
+//! There is no RDCSS and no release. A word is acquired by a CAS from whatever it held, be that a
+//! value or a decided descriptor, and the descriptor stays there once it is decided.
+//!
+//! A helper checks that the status is undecided, and then makes its CAS. If the word could come
+//! back to the content that the helper saw, a helper that paused between the two would apply the
+//! operation again. So every change, even a `store`, puts a fresh descriptor in the word, and a
+//! descriptor is *detached* (replaced by its value) only after a grace period, when every such
+//! helper has gone. It is freed one grace period after that.
+
+use super::harris::{Descriptor, UNDECIDED};
+use super::rdcss::Paper;
+use super::{Cell, Visit, entry_for, value_under};
+use crate::Error;
+use crate::facade::{Facade, Grace, Handle, Site, Status, Tag, Update};
+
+/// The MCAS operations, and the procedures behind them. `keep` is whatever keeps an operation's
+/// words in place: it is dropped once the descriptor has been detached from them.
+pub trait Guerraoui: Visit {
+    /// The descriptor `d`, which is this visit's own or was found in a word.
+    fn descriptor(&self, d: u64) -> &Descriptor<Self::Facade> {
+        // SAFETY: it is retired only when no word holds it, so after this visit's pin.
+        unsafe { Self::Facade::resolve(Handle::of(d)) }
+    }
+
+    /// The word of an entry.
+    fn word(&self, e: Update) -> &Cell<Self::Facade> {
+        // SAFETY: it is this visit's own, or `keep` holds it, or its descriptor was undecided
+        // during this visit; see `Visit::begin`.
+        unsafe { Self::Facade::at(e.word) }
+    }
+
+    /// The state of `d`.
+    fn status(&self, d: u64, site: Site) -> Status {
+        Status::of(Self::Facade::load(&self.descriptor(d).status, site))
+    }
+
+    /// The value of word `p`, which held `content`; or `None` if that is an undecided descriptor.
+    fn value(&self, p: &Cell<Self::Facade>, content: u64) -> Option<u64> {
+        if Tag::of(content) == Tag::Value {
+            return Some(content);
+        }
+        let status = self.status(content, Site::INSPECT);
+        let e = entry_for(&self.descriptor(content).entries, Self::Facade::address(p));
+        (status != Status::Undecided).then(|| value_under(status, e))
+    }
+
+    /// Reads at `site` until the word has a value, helping. Returns its content and its value.
+    fn settle(&self, p: &Cell<Self::Facade>, site: Site) -> (u64, u64) {
+        loop {
+            let content = Self::Facade::load(p, site);
+            match self.value(p, content) {
+                Some(value) => return (content, value),
+                None => self.help(content),
+            };
+        }
+    }
+
+    /// Reads a word.
+    fn load(&self, p: &Cell<Self::Facade>) -> u64 {
+        self.settle(p, Site::READ).1
+    }
+
+    /// Writes a word, by way of a descriptor that has succeeded from the start.
+    fn store(&self, p: &Cell<Self::Facade>, value: u64, keep: impl Send + 'static) {
+        let entry = Update::new(Self::Facade::address(p), value, value);
+        let d = Descriptor::<Self::Facade>::declare(Status::Succeeded, &[entry]);
+        loop {
+            let (content, _) = self.settle(p, Site::PEEK);
+            if Self::Facade::cas(p, content, d, Site::WRITE) == content {
+                return self.dispose(d, keep);
+            }
+        }
+    }
+
+    /// Changes every word if all of them are as expected, and says whether it did.
+    fn mcas(&self, entries: &mut [Update], keep: impl Send + 'static) -> Result<bool, Error> {
+        super::arrange(entries)?;
+        let d = Descriptor::<Self::Facade>::declare(Status::Undecided, entries);
+        let status = self.help(d);
+        self.dispose(d, keep);
+        Ok(status == Status::Succeeded)
+    }
+
+    /// Takes `d` to its verdict.
+    fn help(&self, d: u64) -> Status {
+        let Descriptor { status, entries } = self.descriptor(d);
+        let all = entries.iter().all(|&e| self.acquire(d, e));
+        let verdict = if all {
+            Status::Succeeded
+        } else {
+            Status::Failed
+        };
+        match Self::Facade::cas(status, UNDECIDED, verdict.on(0), Site::DECIDE) {
+            UNDECIDED => verdict,
+            found => Status::of(found),
+        }
+    }
+
+    /// Puts `d` in one word. Gives up if the word differs, or if `d` has been decided.
+    fn acquire(&self, d: u64, e: Update) -> bool {
+        let p = self.word(e);
+        loop {
+            let content = Self::Facade::load(p, Site::PEEK);
+            if content == d {
+                return true;
+            }
+            let Some(value) = self.value(p, content) else {
+                self.help(content);
+                continue;
+            };
+            if value != e.expected || self.status(d, Site::PHASE1) != Status::Undecided {
+                return false;
+            }
+            if Self::Facade::cas(p, content, d, Site::ACQUIRE) == content {
+                return true;
+            }
+        }
+    }
+
+    /// Gives up the visit's own descriptor, which is decided.
+    fn dispose(&self, d: u64, keep: impl Send + 'static) {
+        Self::Facade::defer(self.guard(), move || {
+            // SAFETY: this visit goes only to the words of `d`, which `keep` holds in place.
+            let visit = unsafe { Self::begin() };
+            visit.detach(d);
+            visit.retire(d);
+            drop(keep);
+        });
+    }
+
+    /// Replaces `d` by a value in each word that still holds it.
+    fn detach(&self, d: u64) {
+        let status = self.status(d, Site::PHASE2);
+        for &e in &self.descriptor(d).entries {
+            Self::Facade::cas(self.word(e), d, value_under(status, e), Site::DETACH);
+        }
+    }
+
+    /// Frees `d` when those who found it in a word have gone.
+    fn retire(&self, d: u64) {
+        let (guard, handle) = (self.guard(), Handle::of(d));
+        // SAFETY: `d` is detached once. Its helpers had gone by then, so no word holds it again.
+        unsafe { Self::Facade::retire::<Descriptor<Self::Facade>>(guard, handle, Grace::One) }
+    }
+}
+
+impl<F: Facade> Guerraoui for Paper<F> {}

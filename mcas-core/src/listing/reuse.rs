@@ -1,0 +1,233 @@
+//! MCAS on reused descriptors, after Arbel-Raviv and Brown.
+//!
+//! The protocol is Harris's, but each thread has one MCAS and one RDCSS descriptor for good (see
+//! [`slot`](super::slot)), so nothing is allocated or retired. Two invariants carry it:
+//!
+//! 1. An owner reuses its descriptor only when no word holds it, or ever will. It releases every
+//!    entry by an RDCSS-layer `cas`, which first completes any RDCSS that might still commit it.
+//!    So a thread that meets a reused name just looks at the word again.
+//! 2. A thread touches another's words only if it pinned and then saw the status undecided. The
+//!    owner had not returned by then, so those words outlive the pin. Nothing else needs a pin.
+//!
+//! A helper releases only the word that is in its way, and leaves the rest to the owner.
+
+use std::cell::OnceCell;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::layer::Layer;
+use super::rdcss::{Rdcss, Request};
+use super::slot::{Name, Slot};
+use super::{Cell, Visit, entry_for, value_under};
+use crate::Error;
+use crate::facade::{Address, Facade, Site, Status, Tag, Update};
+
+/// An MCAS descriptor in somebody's way.
+#[derive(Clone, Copy, Debug)]
+pub struct Obstacle {
+    /// Where it was found.
+    pub word: Address,
+    /// The descriptor, as the word held it.
+    pub d: u64,
+}
+
+/// The MCAS operations, and the procedures behind them.
+pub trait Reuse: Visit {
+    /// The RDCSS operations that everything here is made of.
+    #[inline]
+    fn lower(&self) -> Layer<'_, Self> {
+        Layer(self)
+    }
+
+    /// The slot of `d`, which is this visit's own or was found in a word.
+    #[inline]
+    fn slot(&self, d: u64) -> &Slot<Self::Facade> {
+        // SAFETY: a name is made only by the holder of a leased slot.
+        unsafe { Self::Facade::slot(Name::of(d).slot()) }
+    }
+
+    /// Starts the next use of this thread's MCAS descriptor. Returns it as words will hold it.
+    #[inline]
+    fn renew(&self, own: &Slot<Self::Facade>, tag: u64, entries: &[Update]) -> u64 {
+        let name = own.next_mcas();
+        let undecided = name.status_word(Status::Undecided);
+        self.lower()
+            .write_control(&own.status, undecided, Site::RENEW);
+        own.set_entries(entries);
+        let d = tag | name.bits();
+        Self::Facade::declare(d, &own.status, undecided, entries);
+        d
+    }
+
+    /// Changes every word if all of them are as expected, and says whether it did.
+    fn mcas(&self, entries: &mut [Update]) -> Result<bool, Error> {
+        super::arrange(entries)?;
+        let own = Self::Facade::lease();
+        let d = self.renew(&own, Tag::Mcas.on(0), entries);
+        let verdict = loop {
+            match self.write_all(d, entries) {
+                Ok(verdict) => break verdict,
+                Err(obstacle) => self.clear(obstacle),
+            }
+        };
+        Ok(self.conclude(&own, d, verdict, entries) == Status::Succeeded)
+    }
+
+    /// The owner's last steps: decides `d` unless that is done, and releases `entries`.
+    #[inline]
+    fn conclude(
+        &self,
+        own: &Slot<Self::Facade>,
+        d: u64,
+        verdict: Status,
+        entries: &[Update],
+    ) -> Status {
+        let status = Status::of(self.decide(own, d, verdict));
+        for &e in entries {
+            self.release(d, e, status);
+        }
+        status
+    }
+
+    /// Acquires every word, or finds one that differs, or meets another descriptor.
+    fn write_all(&self, d: u64, entries: &[Update]) -> Result<Status, Obstacle> {
+        let status = &self.slot(d).status;
+        let undecided = Name::of(d).status_word(Status::Undecided);
+        for e in entries {
+            let (word, update) = (e.word, Update::new(e.word, e.expected, d));
+            match self.lower().rdcss(status, undecided, update, Site::ACQUIRE) {
+                old if old == e.expected || old == d => {}
+                old if Tag::of(old) == Tag::Mcas => return Err(Obstacle { word, d: old }),
+                _ => return Ok(Status::Failed),
+            }
+        }
+        Ok(Status::Succeeded)
+    }
+
+    /// Gives `d` this verdict unless it has one. Returns the status word that results.
+    #[inline]
+    fn decide(&self, slot: &Slot<Self::Facade>, d: u64, verdict: Status) -> u64 {
+        let undecided = Name::of(d).status_word(Status::Undecided);
+        let decided = verdict.on(undecided);
+        let lower = self.lower();
+        match lower.cas_control(&slot.status, undecided, decided, Site::DECIDE) {
+            found if found == undecided => decided,
+            found => found,
+        }
+    }
+
+    /// Replaces `d` by a value in one word.
+    #[inline]
+    fn release(&self, d: u64, e: Update, status: Status) {
+        let value = value_under(status, e);
+        self.lower().cas(self.cell(e.word), d, value, Site::RELEASE);
+    }
+
+    /// Removes `obstacle`, or the last of a chain of descriptors that hold it up. Entries are
+    /// sorted, so the chain ends. It is a loop, so a long one takes no stack.
+    fn clear(&self, mut obstacle: Obstacle) {
+        while let Err(next) = self.make_way(obstacle) {
+            obstacle = next;
+        }
+    }
+
+    /// Removes `obstacle`, or meets the descriptor that holds it up.
+    fn make_way(&self, obstacle: Obstacle) -> Result<(), Obstacle> {
+        self.help(obstacle)
+    }
+
+    /// Takes a descriptor to its verdict, and releases the word where it was found.
+    fn help(&self, Obstacle { word, d }: Obstacle) -> Result<(), Obstacle> {
+        let (name, slot) = (Name::of(d), self.slot(d));
+        self.guard();
+        let entries = slot.entries();
+        let mut status_word = self.lower().read_control(&slot.status, Site::PHASE1);
+        if name.status_in(status_word) == Some(Status::Undecided) {
+            status_word = self.decide(slot, d, self.write_all(d, &entries)?);
+        }
+        if let Some(status) = name.status_in(status_word) {
+            self.release(d, entry_for(&entries, word), status);
+        }
+        Ok(())
+    }
+
+    /// Reads a word, looking through a descriptor instead of helping it.
+    fn load(&self, p: &Cell<Self::Facade>) -> u64 {
+        loop {
+            let old = self.lower().read(p, Site::READ);
+            if Tag::of(old) != Tag::Mcas {
+                return old;
+            }
+            let slot = self.slot(old);
+            if let Some(e) = slot.entry(Self::Facade::address(p)) {
+                let status_word = self.lower().read_control(&slot.status, Site::INSPECT);
+                if let Some(status) = Name::of(old).status_in(status_word) {
+                    return value_under(status, e);
+                }
+            }
+        }
+    }
+
+    /// Writes a word.
+    fn store(&self, p: &Cell<Self::Facade>, value: u64) {
+        // Helping makes RDCSS descriptors, which need one slot from start to end.
+        let mut own = None;
+        loop {
+            let old = self.lower().read(p, Site::PEEK);
+            if Tag::of(old) == Tag::Mcas {
+                own.get_or_insert_with(Self::Facade::lease);
+                let word = Self::Facade::address(p);
+                self.clear(Obstacle { word, d: old });
+            } else if self.lower().cas(p, old, value, Site::WRITE) == old {
+                return;
+            }
+        }
+    }
+}
+
+/// RDCSS on the thread's reused descriptor. Its one use is to acquire a word, so the new value,
+/// an MCAS descriptor's name, implies the control word and the guard.
+impl<V: Reuse> Rdcss for V {
+    #[inline]
+    fn describe(&self, request: Request) -> u64 {
+        Tag::Rdcss.on(V::Facade::lease().set_rdcss(request.update).bits())
+    }
+
+    #[cold]
+    fn fields(&self, d: u64) -> Option<Request> {
+        let update = self.slot(d).rdcss(Name::of(d))?;
+        Some(Request {
+            control: V::Facade::address(&self.slot(update.new).status),
+            guard: Name::of(update.new).status_word(Status::Undecided),
+            update,
+        })
+    }
+
+    #[inline]
+    fn discard(&self, _: u64) {}
+
+    /// Only `renew` writes a status word. `Relaxed` is enough: the value that it replaces is
+    /// decided, so no CAS races with it, and nobody can act on the new one before a `SeqCst` CAS
+    /// has put its name in a word.
+    #[inline]
+    fn write_control(&self, c: &Cell<V::Facade>, value: u64) {
+        V::Facade::store_with(c, value, Relaxed, Site::WRITE);
+    }
+}
+
+/// A visit that pins when it first needs to. `Variant` tells one algorithm from another.
+pub struct Reusing<F: Facade, Variant = ()>(OnceCell<F::Guard>, [Variant; 0]);
+
+impl<F: Facade, Variant: 'static> Visit for Reusing<F, Variant> {
+    type Facade = F;
+
+    #[inline]
+    unsafe fn begin() -> Self {
+        Self(OnceCell::new(), [])
+    }
+
+    fn guard(&self) -> &F::Guard {
+        self.0.get_or_init(F::pin)
+    }
+}
+
+impl<F: Facade> Reuse for Reusing<F> {}

@@ -1,0 +1,126 @@
+//! Keeps the memory of words in place for as long as another thread may touch it.
+//!
+//! A helper may still hold a descriptor that names a word after the word's owner has returned from
+//! `mcas`. So cells live on the heap, where moving a word does not move them, and dropping a word
+//! only retires them.
+
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+use std::sync::{Arc, Weak};
+
+use crate::facade::{Facade, Grace, Handle};
+
+/// Who, besides a word's owner and pinned threads, may need its memory.
+pub trait Tenure: 'static {
+    /// How an allocation `A` is owned.
+    type Owner<A: Send + Sync + 'static>: Send + Sync;
+    /// What stands beside each cell, to lead to its allocation.
+    type Link: Send + Sync + 'static;
+    /// The allocations that one operation keeps in place.
+    type Keep: Default + Send + 'static;
+
+    /// Takes charge of the allocation that `make` returns. `make` is given a source of links.
+    fn own<A: Send + Sync + 'static>(
+        make: impl FnOnce(&dyn Fn() -> Self::Link) -> A,
+    ) -> Self::Owner<A>;
+
+    /// Adds the allocation of a word that is still owned to `keep`.
+    fn keep(link: &Self::Link, keep: &mut Self::Keep);
+}
+
+/// Nobody: an operation is done with its words when it returns.
+pub struct Sole;
+
+impl Tenure for Sole {
+    type Owner<A: Send + Sync + 'static> = A;
+    type Link = ();
+    type Keep = ();
+
+    fn own<A: Send + Sync + 'static>(make: impl FnOnce(&dyn Fn()) -> A) -> A {
+        make(&|| ())
+    }
+
+    #[inline]
+    fn keep((): &(), (): &mut ()) {}
+}
+
+/// Tasks that an operation leaves behind. They run in no fixed order, so they are counted.
+pub struct Counted;
+
+impl Tenure for Counted {
+    type Owner<A: Send + Sync + 'static> = Arc<A>;
+    type Link = Weak<dyn Send + Sync>;
+    type Keep = Vec<Arc<dyn Send + Sync>>;
+
+    fn own<A: Send + Sync + 'static>(make: impl FnOnce(&dyn Fn() -> Self::Link) -> A) -> Arc<A> {
+        Arc::new_cyclic(|weak: &Weak<A>| make(&|| weak.clone()))
+    }
+
+    fn keep(link: &Self::Link, keep: &mut Self::Keep) {
+        let kept = |last| std::ptr::addr_eq(Arc::as_ptr(last), link.as_ptr());
+        if !keep.last().is_some_and(kept) {
+            keep.push(link.upgrade().expect("a borrowed word has an owner"));
+        }
+    }
+}
+
+/// A facade allocation that holds an `X`, and is retired when this is dropped.
+struct Allocation<F: Facade, X: Send + 'static> {
+    handle: Handle,
+    size: Size,
+    types: PhantomData<fn() -> (F, X)>,
+}
+
+/// Whether an allocation is worth freeing promptly.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Size {
+    Small,
+    Large,
+}
+
+impl<F: Facade, X: Send + 'static> Drop for Allocation<F, X> {
+    fn drop(&mut self) {
+        let guard = F::pin();
+        // SAFETY: every operation on these cells has returned, and left no task that needs them.
+        // Whoever still helps one of those operations pinned before it returned.
+        unsafe { F::retire::<X>(&guard, self.handle, Grace::One) };
+        if self.size == Size::Large {
+            F::flush(&guard);
+        }
+    }
+}
+
+/// A box of cells, which other threads may go on touching for a while after it is dropped.
+pub(crate) struct Lingering<F: Facade, N: Tenure, X: Send + Sync + 'static> {
+    content: NonNull<X>,
+    _owner: N::Owner<Allocation<F, X>>,
+}
+
+// SAFETY: it owns an `X`, which is `Send` and `Sync`, and gives out only shared references.
+unsafe impl<F: Facade, N: Tenure, X: Send + Sync> Send for Lingering<F, N, X> {}
+// SAFETY: as above.
+unsafe impl<F: Facade, N: Tenure, X: Send + Sync> Sync for Lingering<F, N, X> {}
+
+impl<F: Facade, N: Tenure, X: Send + Sync> Lingering<F, N, X> {
+    pub(crate) fn new(size: Size, make: impl FnOnce(&dyn Fn() -> N::Link) -> X) -> Self {
+        let mut content = NonNull::dangling();
+        let _owner = N::own(|link| {
+            let handle = F::allocate(|| make(link));
+            // SAFETY: it has just been made, and nobody else knows of it.
+            content = NonNull::from(unsafe { F::resolve::<X>(handle) });
+            let types = PhantomData;
+            Allocation {
+                handle,
+                size,
+                types,
+            }
+        });
+        Self { content, _owner }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> &X {
+        // SAFETY: the allocation is not retired before `_owner` is dropped.
+        unsafe { self.content.as_ref() }
+    }
+}
