@@ -20,8 +20,8 @@ use crate::facade::{Facade, Std, Update};
 use crate::listing::guerraoui::Guerraoui as GuerraouiListing;
 use crate::listing::harris::Harris as HarrisListing;
 use crate::listing::rdcss::Paper;
-use crate::listing::reuse::{Reuse as ReuseListing, Reusing};
-use crate::listing::swift::{Private, Swift as SwiftListing};
+use crate::listing::reuse::{Reuse as _, Reusing};
+use crate::listing::swift::{Private, Swift as _};
 use crate::listing::{Cell, Visit};
 use crate::memory::{Counted, Sole, Tenure};
 
@@ -55,7 +55,11 @@ mod sealed {
 macro_rules! algorithms {
     ($(
         $(#[$doc:meta])*
-        $name:ident on $visit:ty, $tenure:ty $(, $keep:ident)? { $load:path, $store:path, $mcas:path }
+        $name:ident: $tenure:ty {
+            load($p:ident) = $load:expr;
+            store($($store_inputs:pat_param),*) = $store:expr;
+            mcas($($mcas_inputs:pat_param),*) = $mcas:expr;
+        }
     )*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug)]
@@ -63,61 +67,70 @@ macro_rules! algorithms {
 
         impl<F> sealed::Sealed for $name<F> {}
 
-        #[allow(unused_variables)]
         impl<F: Facade> Operations for $name<F> {
             type Facade = F;
             type Tenure = $tenure;
 
             #[inline]
-            unsafe fn load(p: &F::Cell) -> u64 {
+            unsafe fn load($p: &F::Cell) -> u64 {
                 // SAFETY: the caller's promise.
-                $load(&unsafe { <$visit>::begin() }, p)
+                unsafe { $load }
             }
 
             #[inline]
             unsafe fn store(p: &F::Cell, value: u64, keep: Keep<Self>) {
-                $(let $keep = keep;)?
+                let ($($store_inputs),*) = (p, value, keep);
                 // SAFETY: the caller's promise.
-                $store(&unsafe { <$visit>::begin() }, p, value $(, $keep)?)
+                unsafe { $store }
             }
 
             #[inline(always)]
             unsafe fn mcas(entries: &mut [Update], keep: Keep<Self>) -> Result<bool, Error> {
-                $(let $keep = keep;)?
+                let ($($mcas_inputs),*) = (entries, keep);
                 // SAFETY: the caller's promise.
-                $mcas(&unsafe { <$visit>::begin() }, entries $(, $keep)?)
+                unsafe { $mcas }
             }
         }
     )*};
 }
 
 algorithms! {
-    /// The default, and the fastest. It makes one attempt that others may cancel, in `2k + 1` CASes
+    /// The default, and the fastest. It makes one attempt that others may cancel, in `2k` CASes
     /// for `k` words, and falls back on [`Reuse`] if that meets contention.
-    Swift on Reusing<F, Private>, Sole {
-        ReuseListing::load, ReuseListing::store, SwiftListing::mcas_swiftly
+    Swift: Sole {
+        load(p) = Reusing::<F, Private>::load(p);
+        store(p, value, ()) = Reusing::<F, Private>::begin().store(p, value);
+        mcas(entries, ()) = Reusing::<F, Private>::mcas_swiftly(entries);
     }
 
     /// Harris's protocol on two descriptors for each thread, after Arbel-Raviv and Brown:
     /// `3k + 1` CASes, and no allocation.
-    Reuse on Reusing<F>, Sole {
-        ReuseListing::load, ReuseListing::store, ReuseListing::mcas
+    Reuse: Sole {
+        load(p) = Reusing::<F>::load(p);
+        store(p, value, ()) = Reusing::<F>::begin().store(p, value);
+        mcas(entries, ()) = Reusing::<F>::begin().mcas(entries);
     }
 
     /// `k + 1` CASes, after Guerraoui, Kogan, Marathe and Zablotchi. Descriptors stay in the words,
     /// and `k` more CASes take them out later.
-    Guerraoui on Paper<F>, Counted, keep {
-        GuerraouiListing::load, GuerraouiListing::store, GuerraouiListing::mcas
+    Guerraoui: Counted {
+        load(p) = GuerraouiListing::load(&Paper::<F>::begin(), p);
+        store(p, value, keep) = GuerraouiListing::store(&Paper::<F>::begin(), p, value, keep);
+        mcas(entries, keep) = GuerraouiListing::mcas(&Paper::<F>::begin(), entries, keep);
     }
 
     /// The algorithm of Harris, Fraser and Pratt as published: `3k + 1` CASes and `k + 1`
     /// descriptors. A load helps the operation that it meets.
-    Harris on Paper<F>, Sole {
-        HarrisListing::read_helping, HarrisListing::store, HarrisListing::mcas
+    Harris: Sole {
+        load(p) = Paper::<F>::begin().read_helping(p);
+        store(p, value, ()) = HarrisListing::store(&Paper::<F>::begin(), p, value);
+        mcas(entries, ()) = HarrisListing::mcas(&Paper::<F>::begin(), entries);
     }
 
     /// [`Harris`], but a load looks through the operation that it meets.
-    HarrisOpportunistic on Paper<F>, Sole {
-        HarrisListing::read_opportunistic, HarrisListing::store, HarrisListing::mcas
+    HarrisOpportunistic: Sole {
+        load(p) = Paper::<F>::begin().read_opportunistic(p);
+        store(p, value, ()) = HarrisListing::store(&Paper::<F>::begin(), p, value);
+        mcas(entries, ()) = HarrisListing::mcas(&Paper::<F>::begin(), entries);
     }
 }

@@ -4,6 +4,7 @@
 //! `mcas`. So cells live on the heap, where moving a word does not move them, and dropping a word
 //! only retires them.
 
+use std::borrow::Borrow;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::{Arc, Weak};
@@ -80,34 +81,34 @@ pub(crate) enum Size {
 
 impl<F: Facade, X: Send + 'static> Drop for Allocation<F, X> {
     fn drop(&mut self) {
-        let guard = F::pin();
         // SAFETY: every operation on these cells has returned, and left no task that needs them.
         // Whoever still helps one of those operations pinned before it returned.
-        unsafe { F::retire::<X>(&guard, self.handle, Grace::One) };
+        unsafe { F::retire::<X>(&F::pin(), self.handle, Grace::One) };
         if self.size == Size::Large {
-            F::flush(&guard);
+            F::flush();
         }
     }
 }
 
-/// A box of cells, which other threads may go on touching for a while after it is dropped.
-pub(crate) struct Lingering<F: Facade, N: Tenure, X: Send + Sync + 'static> {
-    content: NonNull<X>,
+/// A box of cells, which other threads may go on touching for a while after it is dropped. It
+/// holds an `X`, and points straight at the `V` that `X` lends.
+pub(crate) struct Lingering<F: Facade, N: Tenure, X: Send + Sync + 'static, V: ?Sized = X> {
+    content: NonNull<V>,
     _owner: N::Owner<Allocation<F, X>>,
 }
 
 // SAFETY: it owns an `X`, which is `Send` and `Sync`, and gives out only shared references.
-unsafe impl<F: Facade, N: Tenure, X: Send + Sync> Send for Lingering<F, N, X> {}
+unsafe impl<F: Facade, N: Tenure, X: Send + Sync, V: ?Sized + Sync> Send for Lingering<F, N, X, V> {}
 // SAFETY: as above.
-unsafe impl<F: Facade, N: Tenure, X: Send + Sync> Sync for Lingering<F, N, X> {}
+unsafe impl<F: Facade, N: Tenure, X: Send + Sync, V: ?Sized + Sync> Sync for Lingering<F, N, X, V> {}
 
-impl<F: Facade, N: Tenure, X: Send + Sync> Lingering<F, N, X> {
+impl<F: Facade, N: Tenure, X: Send + Sync + Borrow<V>, V: ?Sized> Lingering<F, N, X, V> {
     pub(crate) fn new(size: Size, make: impl FnOnce(&dyn Fn() -> N::Link) -> X) -> Self {
-        let mut content = NonNull::dangling();
+        let mut content = None;
         let _owner = N::own(|link| {
             let handle = F::allocate(|| make(link));
             // SAFETY: it has just been made, and nobody else knows of it.
-            content = NonNull::from(unsafe { F::resolve::<X>(handle) });
+            content = Some(NonNull::from(unsafe { F::resolve::<X>(handle) }.borrow()));
             let types = PhantomData;
             Allocation {
                 handle,
@@ -115,11 +116,12 @@ impl<F: Facade, N: Tenure, X: Send + Sync> Lingering<F, N, X> {
                 types,
             }
         });
+        let content = content.expect("`own` calls its argument");
         Self { content, _owner }
     }
 
     #[inline]
-    pub(crate) fn get(&self) -> &X {
+    pub(crate) fn get(&self) -> &V {
         // SAFETY: the allocation is not retired before `_owner` is dropped.
         unsafe { self.content.as_ref() }
     }

@@ -1,14 +1,14 @@
 //! The operations on several words at once.
 
+use std::mem::MaybeUninit;
 use std::{array, fmt};
 
 use crate::algorithm::{Algorithm, Keep, Swift};
 use crate::facade::{Facade, Update};
-use crate::listing::Entries;
 use crate::memory::Tenure;
 use crate::place::Untyped;
 use crate::value::fit;
-use crate::{Error, Place, Value};
+use crate::{Error, MAX_ENTRIES, Place, Value};
 
 /// The shortest and the longest pause between two tries of [`update`], in turns of a spin loop.
 const PAUSES: (u32, u32) = (16, 1024);
@@ -55,28 +55,32 @@ impl<A: Algorithm> fmt::Debug for Entry<'_, A> {
 /// ```
 ///
 /// # Errors
-/// If there are no entries or more than [`MAX_ENTRIES`](crate::MAX_ENTRIES), if two name the same
+/// If there are no entries or more than [`MAX_ENTRIES`], if two name the same
 /// word, or if a value does not fit. Nothing has changed then.
 #[inline]
 pub fn mcas<'w, A: Algorithm>(
     entries: impl IntoIterator<Item = Entry<'w, A>>,
 ) -> Result<bool, Error> {
     // The caller's iterator runs to its end first, so it may panic, or call `mcas` itself.
-    let mut updates = Entries::new();
+    // Not an `ArrayVec`: with its length in memory, the compiler loses track of a constant one.
+    let mut buffer = [MaybeUninit::uninit(); MAX_ENTRIES];
+    let mut len = 0;
     let mut keep = Keep::<A>::default();
     let mut all_bits = 0;
     for entry in entries {
         let word = A::Facade::address(&entry.word.cell);
-        updates
-            .try_push(Update::new(word, entry.expected, entry.new))
-            .map_err(|_| Error::TooManyEntries)?;
+        let next = buffer.get_mut(len).ok_or(Error::TooManyEntries)?;
+        next.write(Update::new(word, entry.expected, entry.new));
+        len += 1;
         A::Tenure::keep(&entry.word.link, &mut keep);
         all_bits |= entry.expected | entry.new;
     }
     fit(all_bits)?;
+    // SAFETY: the first `len` have just been written.
+    let updates = unsafe { buffer[..len].assume_init_mut() };
     // SAFETY: the cells are `A`'s alone, are borrowed for `'w`, and linger after their owners are
     // dropped. The values fit, and `keep` holds the cells.
-    unsafe { A::mcas(&mut updates, keep) }
+    unsafe { A::mcas(updates, keep) }
 }
 
 /// The values that the words held together, at one instant during the call.

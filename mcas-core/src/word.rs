@@ -66,6 +66,8 @@ impl<T: Value + Default, A: Algorithm> Default for Word<T, A> {
     }
 }
 
+type Array<F, N, X> = Lingering<F, N, Box<[X]>, [X]>;
+
 /// A fixed number of words, side by side in one allocation. It dereferences to a slice of
 /// [`Place`]s.
 ///
@@ -78,7 +80,7 @@ impl<T: Value + Default, A: Algorithm> Default for Word<T, A> {
 /// assert!(seats[12].load());
 /// ```
 pub struct Words<T, A: Algorithm = Swift> {
-    words: Lingering<A::Facade, A::Tenure, Box<[Untyped<A>]>>,
+    words: Array<A::Facade, A::Tenure, Untyped<A>>,
     value: PhantomData<fn(T) -> T>,
 }
 

@@ -60,3 +60,9 @@ pub fn defer(guard: &Guard, task: impl FnOnce() + Send + 'static) {
     DEFERRED.set(DEFERRED.get().saturating_add(1));
     guard.defer(task);
 }
+
+/// Collects now, or at the next chance if the thread is pinned.
+pub fn flush() {
+    DEFERRED.set(COLLECT_AFTER);
+    drop(pin());
+}

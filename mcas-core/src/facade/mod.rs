@@ -143,7 +143,7 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
 
     /// Hint: something large has been retired, and should not wait for a batch to fill.
     #[inline]
-    fn flush(_guard: &Self::Guard) {}
+    fn flush() {}
 
     /// Hint: lets about `spins` turns of a spin loop go by. It is not a step.
     #[inline]

@@ -42,6 +42,8 @@ impl Site {
 
     /// MCAS: starts a reused descriptor afresh, with the next sequence number.
     pub const RENEW: Self = Self("renew");
+    /// MCAS: looks whether a descriptor has reached its last word.
+    pub const PROBE: Self = Self("probe");
     /// MCAS: replaces a descriptor that was left in a word by its value, after a grace period.
     pub const DETACH: Self = Self("detach");
 

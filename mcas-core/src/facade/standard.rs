@@ -96,8 +96,8 @@ impl Facade for Std {
         epoch::defer(guard, task);
     }
 
-    fn flush(guard: &Self::Guard) {
-        guard.flush();
+    fn flush() {
+        epoch::flush();
     }
 
     fn pause(spins: u32) {

@@ -68,3 +68,10 @@ fn value_under(status: Status, entry: Update) -> u64 {
         entry.expected
     }
 }
+
+/// Runs `body` out of line, so that the common path around it stays short.
+#[cold]
+#[inline(never)]
+fn rarely<R>(body: impl FnOnce() -> R) -> R {
+    body()
+}

@@ -12,14 +12,14 @@
 //! A helper releases only the word that is in its way, and leaves the rest to the owner.
 
 use std::cell::OnceCell;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::Release;
 
 use super::layer::Layer;
 use super::rdcss::{Rdcss, Request};
 use super::slot::{Name, Slot};
-use super::{Cell, Visit, entry_for, value_under};
+use super::{Cell, Visit, entry_for, rarely, value_under};
 use crate::Error;
-use crate::facade::{Address, Facade, Site, Status, Tag, Update};
+use crate::facade::{Address, Call, Facade, MAX_VALUE, Site, Status, Tag, Update};
 
 /// An MCAS descriptor in somebody's way.
 #[derive(Clone, Copy, Debug)]
@@ -46,13 +46,14 @@ pub trait Reuse: Visit {
     }
 
     /// Starts the next use of this thread's MCAS descriptor. Returns it as words will hold it.
-    #[inline]
+    /// The caller fills in the entries.
+    #[inline(always)]
     fn renew(&self, own: &Slot<Self::Facade>, tag: u64, entries: &[Update]) -> u64 {
         let name = own.next_mcas();
         let undecided = name.status_word(Status::Undecided);
         self.lower()
             .write_control(&own.status, undecided, Site::RENEW);
-        own.set_entries(entries);
+        own.set_len(entries.len());
         let d = tag | name.bits();
         Self::Facade::declare(d, &own.status, undecided, entries);
         d
@@ -63,6 +64,9 @@ pub trait Reuse: Visit {
         super::arrange(entries)?;
         let own = Self::Facade::lease();
         let d = self.renew(&own, Tag::Mcas.on(0), entries);
+        for (index, &e) in entries.iter().enumerate() {
+            own.set_entry(index, e);
+        }
         let verdict = loop {
             match self.write_all(d, entries) {
                 Ok(verdict) => break verdict,
@@ -73,7 +77,6 @@ pub trait Reuse: Visit {
     }
 
     /// The owner's last steps: decides `d` unless that is done, and releases `entries`.
-    #[inline]
     fn conclude(
         &self,
         own: &Slot<Self::Facade>,
@@ -150,13 +153,34 @@ pub trait Reuse: Visit {
         Ok(())
     }
 
-    /// Reads a word, looking through a descriptor instead of helping it.
-    fn load(&self, p: &Cell<Self::Facade>) -> u64 {
-        loop {
-            let old = self.lower().read(p, Site::READ);
-            if Tag::of(old) != Tag::Mcas {
+    /// Reads a word. For a quiet one that is a load and a test of its tag.
+    ///
+    /// # Safety
+    /// That of [`Visit::begin`], which this calls only if it finds a descriptor.
+    #[inline]
+    unsafe fn load(p: &Cell<Self::Facade>) -> u64 {
+        // SAFETY: the caller's promise.
+        let visit = || unsafe { Self::begin() };
+        let call = Call::Read(Self::Facade::address(p));
+        let old = Self::Facade::call(Site::READ, call, || {
+            let old = Self::Facade::load(p, Site::READ);
+            if old <= MAX_VALUE {
                 return old;
             }
+            rarely(move || match Tag::of(old) {
+                Tag::Rdcss => visit().read(p),
+                _ => old,
+            })
+        });
+        if old <= MAX_VALUE {
+            return old;
+        }
+        rarely(move || visit().look_through(p, old))
+    }
+
+    /// The value of `p`, in which a read found `old`. It does not help a descriptor.
+    fn look_through(&self, p: &Cell<Self::Facade>, mut old: u64) -> u64 {
+        while Tag::of(old) == Tag::Mcas {
             let slot = self.slot(old);
             if let Some(e) = slot.entry(Self::Facade::address(p)) {
                 let status_word = self.lower().read_control(&slot.status, Site::INSPECT);
@@ -164,7 +188,9 @@ pub trait Reuse: Visit {
                     return value_under(status, e);
                 }
             }
+            old = self.lower().read(p, Site::READ);
         }
+        old
     }
 
     /// Writes a word.
@@ -205,12 +231,12 @@ impl<V: Reuse> Rdcss for V {
     #[inline]
     fn discard(&self, _: u64) {}
 
-    /// Only `renew` writes a status word. `Relaxed` is enough: the value that it replaces is
-    /// decided, so no CAS races with it, and nobody can act on the new one before a `SeqCst` CAS
-    /// has put its name in a word.
+    /// Only its owner writes a status word, and `Release` is enough. Every load of one is
+    /// `SeqCst`, and the owner makes a `SeqCst` CAS next. Nobody acts on a fresh sequence number
+    /// before that CAS has put its name in a word, and whoever sees a word released sees the verdict.
     #[inline]
     fn write_control(&self, c: &Cell<V::Facade>, value: u64) {
-        V::Facade::store_with(c, value, Relaxed, Site::WRITE);
+        V::Facade::store_with(c, value, Release, Site::WRITE);
     }
 }
 

@@ -148,8 +148,11 @@ impl<F: Facade> Fields<F> {
 pub struct Slot<F: Facade> {
     /// The MCAS descriptor's control word; see [`Name::status_word`].
     pub status: F::Cell,
+    /// The name of the latest private descriptor that another thread has challenged.
+    pub challenged: F::Cell,
     latest_mcas: Latest,
     len: Field<F>,
+    last: Field<F>,
     entries: [Fields<F>; MAX_ENTRIES],
     latest_rdcss: Latest,
     rdcss_name: Field<F>,
@@ -163,8 +166,10 @@ impl<F: Facade> Slot<F> {
         let unused = || Latest(AtomicU64::new(index.0.into()));
         Self {
             status: F::cell(Status::Cancelled.on(0), Site::ALLOC),
+            challenged: F::cell(0, Site::FIELD),
             latest_mcas: unused(),
             len: Field::new(),
+            last: Field::new(),
             entries: array::from_fn(|_| Fields::new()),
             latest_rdcss: unused(),
             rdcss_name: Field::new(),
@@ -179,20 +184,36 @@ impl<F: Facade> Slot<F> {
     }
 
     /// Owner: the name of the next MCAS descriptor. Its status word must be stored before
-    /// [`Slot::set_entries`].
+    /// [`Slot::set_len`].
     #[inline]
     pub fn next_mcas(&self) -> Name {
         self.latest_mcas.advance()
     }
 
-    /// Owner: fills in the MCAS descriptor.
+    /// Owner: starts to fill in the MCAS descriptor.
     #[inline]
-    pub fn set_entries(&self, entries: &[Update]) {
+    pub fn set_len(&self, len: usize) {
         F::fence(Release);
-        self.len.set(entries.len() as u64);
-        for (fields, &entry) in self.entries.iter().zip(entries) {
-            fields.set(entry);
-        }
+        self.len.set(len as u64);
+    }
+
+    /// Owner: fills in the entry after the one before it. [`Slot::entry`] finds it from then on.
+    #[inline]
+    pub fn set_entry(&self, index: usize, entry: Update) {
+        self.entries[index].set(entry);
+    }
+
+    /// Owner: names the word of the last entry, ahead of that entry.
+    #[inline]
+    pub fn set_last(&self, word: Address) {
+        self.last.set(word.bits());
+    }
+
+    /// Reader: copies what `set_last` wrote, on the same terms as [`Slot::entries`].
+    pub fn last(&self) -> Address {
+        let last = self.last.get();
+        F::fence(Acquire);
+        Address::from_bits(last)
     }
 
     /// Reader: copies the entries. The copy is good only if the status word, read after it, still

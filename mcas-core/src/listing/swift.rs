@@ -1,19 +1,25 @@
 //! The default MCAS: one private attempt, then [`reuse`](super::reuse).
 //!
 //! RDCSS exists because a late helper may install a descriptor that is already decided. Nobody
-//! helps a *private* descriptor, so its owner installs it by plain CAS: `2k + 1` CASes in all, with
-//! no pin, no allocation and no sorting. A reader looks through it. A writer cancels it, and takes
-//! it out of the one word that it wants.
+//! helps a *private* descriptor into a word, so its owner installs it by plain CAS, in any order.
+//! An attempt takes `2k` CASes, no pin and no allocation.
+//!
+//! A reader looks through a private descriptor. A writer *challenges* it: marks it as challenged,
+//! and then looks at its last word. If the descriptor is there it holds every word, and the writer
+//! decides that it succeeded; if not, the writer cancels it. The owner takes its last word, and
+//! then looks for the mark. One of the two must see the other, so an owner that finds no mark knows
+//! that nobody will cancel it, and gives its verdict by a plain store.
 //!
 //! An attempt that is cancelled, or that meets another descriptor, has no verdict. The operation
-//! then runs on a descriptor that others help, so the whole is lock-free, and it fails only if a
+//! then runs on a descriptor that others help. So the whole is lock-free, and it fails only if a
 //! word differed.
 
 use super::rdcss::Rdcss;
 use super::reuse::{Obstacle, Reuse, Reusing};
-use super::slot::Name;
+use super::slot::{Name, Slot};
+use super::{Cell, rarely};
 use crate::Error;
-use crate::facade::{Facade, MAX_VALUE, Site, Status, Tag, Update};
+use crate::facade::{Call, Facade, MAX_VALUE, Site, Status, Tag, Update};
 
 /// The tag of a private descriptor: [`Tag::Mcas`] with bit 62 set as well.
 const PRIVATE: u64 = !MAX_VALUE;
@@ -21,54 +27,123 @@ const PRIVATE: u64 = !MAX_VALUE;
 /// Up to this many entries, comparing every pair is quicker than sorting.
 const FEW: usize = 8;
 
+/// Turns of a spin loop before a cancelled operation goes on, to let its rival finish.
+const PAUSE: u32 = 32;
+
 /// The procedures that `swift` adds to those of [`Reuse`].
 pub trait Swift: Reuse {
+    /// Changes every word if all of them are as expected, and says whether it did.
+    ///
+    /// # Safety
+    /// That of [`Visit::begin`](super::Visit::begin).
+    #[inline(always)]
+    unsafe fn mcas_swiftly(entries: &mut [Update]) -> Result<bool, Error> {
+        if !few_and_distinct(entries) {
+            std::hint::cold_path();
+            super::arrange(entries)?;
+        }
+        // SAFETY: the caller's promise.
+        let visit = || unsafe { Self::begin() };
+        match visit().attempt(entries) {
+            Status::Cancelled => rarely(move || {
+                Self::Facade::pause(PAUSE);
+                visit().mcas(entries)
+            }),
+            status => Ok(status == Status::Succeeded),
+        }
+    }
+
     /// The private attempt. Its result is `Cancelled` if the operation has still to be done.
     #[inline(always)]
     fn attempt(&self, entries: &[Update]) -> Status {
-        let own = Self::Facade::lease();
-        let d = self.renew(&own, PRIVATE, entries);
-        for (held, e) in entries.iter().enumerate() {
-            let p = self.cell(e.word);
-            let old = self.lower().cas(p, e.expected, d, Site::ACQUIRE);
+        let lease = Self::Facade::lease();
+        let own = &*lease;
+        let d = self.renew(own, PRIVATE, entries);
+        own.set_last(entries[entries.len() - 1].word);
+        for (index, &e) in entries.iter().enumerate() {
+            // Here, between two CASes, the stores cost next to nothing.
+            own.set_entry(index, e);
+            let old = self.swap(self.cell(e.word), e.expected, d, Site::ACQUIRE);
             if old != e.expected {
                 let verdict = match Tag::of(old) {
                     Tag::Value => Status::Failed,
                     _ => Status::Cancelled,
                 };
-                return self.conclude(&own, d, verdict, &entries[..held]);
+                return rarely(move || self.conclude(own, d, verdict, &entries[..index]));
             }
         }
-        self.conclude(&own, d, Status::Succeeded, entries)
-    }
-
-    /// Cancels a private descriptor unless it is decided, and releases the word where it was found.
-    fn cancel(&self, Obstacle { word, d }: Obstacle) {
-        let slot = self.slot(d);
-        if let Some(e) = slot.entry(word)
-            && let Some(status) = Name::of(d).status_in(self.decide(slot, d, Status::Cancelled))
-        {
-            self.release(d, e, status);
+        if Self::is_challenged(own, Name::of(d)) {
+            return rarely(move || self.conclude(own, d, Status::Succeeded, entries));
         }
+        let succeeded = Name::of(d).status_word(Status::Succeeded);
+        self.lower()
+            .write_control(&own.status, succeeded, Site::DECIDE);
+        for &e in entries {
+            self.swap(self.cell(e.word), d, e.new, Site::RELEASE);
+        }
+        Status::Succeeded
     }
 
-    /// Changes every word if all of them are as expected, and says whether it did.
+    /// The lower layer's `cas`, laid out for a word that is as expected.
     #[inline(always)]
-    fn mcas_swiftly(&self, entries: &mut [Update]) -> Result<bool, Error> {
-        if !few_and_distinct(entries) {
-            super::arrange(entries)?;
+    fn swap(&self, p: &Cell<Self::Facade>, expected: u64, new: u64, site: Site) -> u64 {
+        let call = Call::Cas(Update::new(Self::Facade::address(p), expected, new));
+        Self::Facade::call(site, call, || {
+            let old = Self::Facade::cas(p, expected, new, Site::CAS);
+            if old == expected {
+                return expected;
+            }
+            rarely(move || match Tag::of(old) {
+                Tag::Rdcss => self.cas(p, expected, new),
+                _ => old,
+            })
+        })
+    }
+
+    /// Whether a writer may have looked at the last word before the owner took it.
+    #[inline]
+    fn is_challenged(own: &Slot<Self::Facade>, name: Name) -> bool {
+        Self::Facade::load(&own.challenged, Site::FIELD) == name.bits()
+    }
+
+    /// Takes a private descriptor to a verdict, and releases the word where it was found. It gives
+    /// up if it sees that another thread has moved on, and the caller looks at the word again.
+    fn challenge(&self, Obstacle { word, d }: Obstacle) -> Option<()> {
+        let (name, slot) = (Name::of(d), self.slot(d));
+        self.guard();
+        // Read before the status, so that the CAS below never replaces a later name.
+        let mark = Self::Facade::load(&slot.challenged, Site::FIELD);
+        let (e, last) = (slot.entry(word)?, slot.last());
+        let mut status = name.status_in(self.lower().read_control(&slot.status, Site::PHASE1))?;
+        if status == Status::Undecided {
+            let found = Self::Facade::cas(&slot.challenged, mark, name.bits(), Site::FIELD);
+            if found != mark && found != name.bits() {
+                return None;
+            }
+            let verdict = match self.lower().read(self.cell(last), Site::PROBE) {
+                held if held == d => Status::Succeeded,
+                _ => Status::Cancelled,
+            };
+            status = name.status_in(self.decide(slot, d, verdict))?;
         }
-        match self.attempt(entries) {
-            Status::Cancelled => self.mcas(entries),
-            status => Ok(status == Status::Succeeded),
-        }
+        self.release(d, e, status);
+        Some(())
     }
 }
 
 #[inline(always)]
+#[allow(clippy::needless_range_loop)]
 fn few_and_distinct(entries: &[Update]) -> bool {
-    let repeats = |i: usize| entries[..i].iter().any(|e| e.word == entries[i].word);
-    (1..=FEW).contains(&entries.len()) && !(1..entries.len()).any(repeats)
+    // Constant bounds, so that the loops unroll whether or not the length is known.
+    for i in 1..FEW {
+        let Some(entry) = entries.get(i) else { break };
+        for j in 0..FEW - 1 {
+            if j < i && entries[j].word == entry.word {
+                return false;
+            }
+        }
+    }
+    (1..=FEW).contains(&entries.len())
 }
 
 /// Marks a visit whose words may hold private descriptors.
@@ -79,7 +154,7 @@ impl<F: Facade> Reuse for Reusing<F, Private> {
         if obstacle.d & PRIVATE != PRIVATE {
             return self.help(obstacle);
         }
-        self.cancel(obstacle);
+        self.challenge(obstacle);
         Ok(())
     }
 }

@@ -1,0 +1,112 @@
+//! What is timed, and how.
+
+use std::hint::black_box;
+use std::sync::Barrier;
+use std::time::{Duration, Instant};
+use std::{array, thread};
+
+use crate::contestants::Counters;
+
+const SAMPLE: Duration = Duration::from_millis(10);
+/// Choices of words are drawn beforehand, so that drawing them is not timed.
+const CHOICES: usize = 32 * BATCH;
+/// Choices between two looks at the clock.
+const BATCH: usize = 500;
+
+/// One row of the table, but for the number of words in an update.
+#[derive(Clone, Copy)]
+pub struct Workload {
+    pub threads: usize,
+    pub words: usize,
+    pub mix: Mix,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mix {
+    Updates,
+    /// Nine loads for each update.
+    ReadMostly,
+    Loads,
+}
+
+/// Sets of `K` different words, each in ascending order, which the peers and the mutexes need.
+pub fn choices<const K: usize>(words: usize, seed: usize) -> Vec<[u16; K]> {
+    let mut random = fastrand::Rng::with_seed(seed as u64);
+    let mut choice = || {
+        let mut chosen = Vec::new();
+        while chosen.len() < K {
+            let word = random.usize(..words) as u16;
+            if !chosen.contains(&word) {
+                chosen.push(word);
+            }
+        }
+        chosen.sort_unstable();
+        array::from_fn(|i| chosen[i])
+    };
+    (0..CHOICES).map(|_| choice()).collect()
+}
+
+#[derive(Default)]
+struct Done {
+    updates: usize,
+    loads: usize,
+    time: Duration,
+}
+
+#[inline(never)]
+fn run<C: Counters, const K: usize>(counters: &C, mix: Mix, choices: &[[u16; K]]) -> Done {
+    let mut add = counters.adder::<K>();
+    let mut done = Done::default();
+    let start = Instant::now();
+    for batch in choices.chunks(BATCH).cycle() {
+        let (updates, loads) = batch.split_at(match mix {
+            Mix::Updates => BATCH,
+            Mix::ReadMostly => BATCH / 10,
+            Mix::Loads => 0,
+        });
+        let load = |sum: u64, c: &[u16; K]| sum.wrapping_add(counters.load(c[K / 2].into()));
+        let mut reads = loads.chunks(9);
+        for choice in updates {
+            while !add(choice.map(usize::from)) {}
+            if let Some(reads) = reads.next() {
+                black_box(reads.iter().fold(0, load));
+            }
+        }
+        if updates.is_empty() {
+            black_box(loads.iter().fold(0, load));
+        }
+        done.updates += updates.len();
+        done.loads += loads.len();
+        done.time = start.elapsed();
+        if done.time >= SAMPLE {
+            break;
+        }
+    }
+    done
+}
+
+/// One sample: nanoseconds for each finished operation, over all threads together.
+pub fn sample<C: Counters, const K: usize>(workload: Workload) -> Option<f64> {
+    if workload.threads > 1 && !C::SHARED {
+        return None;
+    }
+    let counters = C::new(workload.words);
+    let start = Barrier::new(workload.threads);
+    let done: Vec<Done> = thread::scope(|scope| {
+        let (counters, start) = (&counters, &start);
+        let work = |seed| {
+            scope.spawn(move || {
+                let choices = choices::<K>(workload.words, seed);
+                start.wait();
+                run(counters, workload.mix, &choices)
+            })
+        };
+        let threads: Vec<_> = (0..workload.threads).map(work).collect();
+        threads.into_iter().map(|t| t.join().unwrap()).collect()
+    });
+    let added: u64 = (0..workload.words).map(|i| counters.load(i)).sum();
+    let updates: usize = done.iter().map(|done| done.updates).sum();
+    assert_eq!(added, (updates * K) as u64, "an update was lost");
+    let rate = |done: &Done| (done.updates + done.loads) as f64 / done.time.as_nanos() as f64;
+    Some(1.0 / done.iter().map(rate).sum::<f64>())
+}

@@ -1,0 +1,22 @@
+//! The public API on real threads. `.ci/sanitize` runs these under the sanitizers too.
+
+/// Makes a test for each algorithm out of each generic function named.
+macro_rules! for_each_algorithm {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            for_each_algorithm!(@ $test: swift Swift, reuse Reuse, guerraoui Guerraoui,
+                harris Harris, harris_opportunistic HarrisOpportunistic);
+        }
+    )*};
+    (@ $test:ident: $($name:ident $algorithm:ident),*) => {$(
+        #[test]
+        fn $name() {
+            super::$test::<mcas_core::algorithm::$algorithm>();
+        }
+    )*};
+}
+
+mod misuse;
+mod sequential;
+mod stress;
+mod values;
