@@ -121,6 +121,11 @@ pub trait Guerraoui: Visit {
 
     /// Gives up the visit's own descriptor, which is decided.
     fn dispose(&self, d: u64, keep: impl Send + 'static) {
+        self.detach_later(d, keep);
+    }
+
+    /// Detaches and retires `d` after a grace period.
+    fn detach_later(&self, d: u64, keep: impl Send + 'static) {
         Self::Facade::defer(self.guard(), move || {
             // SAFETY: this visit goes only to the words of `d`, which `keep` holds in place.
             let visit = unsafe { Self::begin() };
