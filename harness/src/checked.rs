@@ -1,14 +1,15 @@
 //! The facade under which the engines explore an algorithm.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
 use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Sealed, Site, Update};
+use mcas_core::listing::slot::{Slot, SlotIndex};
 
 use crate::history::Op;
-use crate::ids::{BlockId, WordId};
-use crate::machine::{Pending, inside, reclaim};
+use crate::ids::{BlockId, THREAD_SLOTS, WordId};
+use crate::machine::{Pending, inside, kept, reclaim};
 use crate::scenario::Entry;
 
 /// The facade of the harness, for loom, shuttle and the exhaustive search alike.
@@ -51,11 +52,23 @@ fn block(handle: Handle) -> BlockId {
     BlockId::new(handle.bits() as usize)
 }
 
+/// The run's slot with this index, which is made when it is first leased.
+fn slot(index: SlotIndex) -> &'static Slot<Checked> {
+    static KEY: u8 = 0;
+    let key = (&raw const KEY).addr();
+    let slots = kept::per_run(key, || [const { OnceCell::new() }; THREAD_SLOTS]);
+    let slots = slots.expect("an operation runs after the end of its run");
+    let slot: &Slot<_> = slots[index.get()].get_or_init(|| Box::new(Slot::new(index)));
+    // SAFETY: the run keeps its slots until every operation has ended, or will never go on.
+    unsafe { &*std::ptr::from_ref(slot) }
+}
+
 impl Sealed for Checked {}
 
 impl Facade for Checked {
     type Cell = CheckedCell;
     type Guard = CheckedGuard;
+    type Lease = &'static Slot<Self>;
 
     fn cell(value: u64, site: Site) -> CheckedCell {
         CheckedCell(inside::cell(value, site))
@@ -120,6 +133,15 @@ impl Facade for Checked {
 
     fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
         reclaim::defer(Box::new(task));
+    }
+
+    /// A thread's slot has the thread's own number, so that it does not depend on the schedule.
+    fn lease() -> &'static Slot<Self> {
+        slot(SlotIndex::new(inside::me().index() as u16))
+    }
+
+    unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self> {
+        slot(index)
     }
 
     #[inline]

@@ -1,24 +1,31 @@
-//! Connects the listings of `mcas-core`, and faults made from them, to the harness.
+//! Connects faults, which are made from the listings of `mcas-core`, to the harness.
 
 use std::marker::PhantomData;
 
-use mcas_core::facade::{Facade, Update};
+use mcas_core::facade::{Facade, Site, Update};
+use mcas_core::listing::guerraoui::Guerraoui;
 use mcas_core::listing::harris::Harris;
 use mcas_core::listing::rdcss::{Rdcss, Request};
+use mcas_core::listing::reuse::Reuse;
 use mcas_core::listing::{Cell, Visit};
 use mcas_harness::spans::{McasSpans, RdcssSpans};
 use mcas_harness::{Algorithm, Checked, McasAdapter, RdcssAdapter};
 
 type Word = Cell<Checked>;
 
-/// The listing `L`, and for an MCAS whether its reads are opportunistic.
-struct Listing<L, const OPPORTUNISTIC: bool = false>(PhantomData<L>);
+/// The listing `L`, used in the way that `Family` names.
+struct Listing<L, Family = ()>(PhantomData<(L, Family)>);
 
-impl<L, const OPPORTUNISTIC: bool> Default for Listing<L, OPPORTUNISTIC> {
+impl<L, Family> Default for Listing<L, Family> {
     fn default() -> Self {
         Self(PhantomData)
     }
 }
+
+struct Helping;
+struct Opportunistic;
+struct Reusing;
+struct Detaching;
 
 fn visit<L: Visit<Facade = Checked>>() -> L {
     // SAFETY: a run's words belong to one algorithm and outlive its threads, and a scenario's
@@ -71,54 +78,80 @@ impl<L: Rdcss<Facade = Checked>> RdcssAdapter for Listing<L> {
     }
 }
 
-impl<L: Harris<Facade = Checked>, const OPPORTUNISTIC: bool> McasAdapter
-    for Listing<L, OPPORTUNISTIC>
-{
-    type Word = Word;
+/// Lets the listings of one family run scenarios, given their three operations.
+macro_rules! mcas_adapter {
+    ($family:ident as $marker:ty, $read:expr, $write:expr, $mcas:expr) => {
+        impl<L: $family<Facade = Checked>> McasAdapter for Listing<L, $marker> {
+            type Word = Word;
 
-    fn alloc(&self, value: u64) -> Word {
-        L::alloc(value)
-    }
+            fn alloc(&self, value: u64) -> Word {
+                Checked::cell(value, Site::ALLOC)
+            }
 
-    fn read(&self, word: &Word) -> u64 {
-        let read = if OPPORTUNISTIC {
-            L::read_opportunistic
-        } else {
-            L::read_helping
-        };
-        read(&visit(), word)
-    }
+            fn read(&self, word: &Word) -> u64 {
+                $read(&visit::<L>(), word)
+            }
 
-    fn write(&self, word: &Word, value: u64) {
-        visit::<L>().store(word, value);
-    }
+            fn write(&self, word: &Word, value: u64) {
+                $write(&visit::<L>(), word, value);
+            }
 
-    fn mcas(&self, entries: &[(&Word, u64, u64)]) -> bool {
-        let mut entries: Vec<_> = entries
-            .iter()
-            .map(|&(word, e, new)| update(word, e, new))
-            .collect();
-        visit::<L>()
-            .mcas(&mut entries)
-            .expect("a scenario's entries are valid")
-    }
+            fn mcas(&self, entries: &[(&Word, u64, u64)]) -> bool {
+                let entries = entries.iter().map(|&(word, e, new)| update(word, e, new));
+                $mcas(&visit::<L>(), &mut entries.collect::<Vec<_>>())
+                    .expect("a scenario's entries are valid")
+            }
+        }
+    };
 }
+
+mcas_adapter!(Harris as Helping, L::read_helping, L::store, L::mcas);
+mcas_adapter!(
+    Harris as Opportunistic,
+    L::read_opportunistic,
+    L::store,
+    L::mcas
+);
+mcas_adapter!(
+    Reuse as Reusing,
+    |v: &L, p| v.look_through(p, v.lower().read(p, Site::READ)),
+    L::store,
+    L::mcas
+);
+// A run's words outlive its tasks, so there is nothing to keep.
+mcas_adapter!(
+    Guerraoui as Detaching,
+    L::load,
+    |v: &L, p, value| v.store(p, value, ()),
+    |v: &L, entries: &mut [Update]| v.mcas(entries, ())
+);
 
 /// An RDCSS with the paper's spans.
 pub(crate) fn rdcss<L: Rdcss<Facade = Checked>>(name: &str) -> Algorithm {
     Algorithm::rdcss::<Listing<L>>(name).spans(RdcssSpans::new())
 }
 
-fn on_rdcss<A: McasAdapter>(name: &str) -> Algorithm {
+/// An MCAS on RDCSS, with the paper's spans for both layers.
+pub(crate) fn on_rdcss<A: McasAdapter>(name: &str) -> Algorithm {
     Algorithm::mcas::<A>(name).layered_spans(RdcssSpans::new(), McasSpans::new())
 }
 
 /// An MCAS on RDCSS whose reads help.
 pub(crate) fn helping<L: Harris<Facade = Checked>>(name: &str) -> Algorithm {
-    on_rdcss::<Listing<L>>(name)
+    on_rdcss::<Listing<L, Helping>>(name)
 }
 
 /// An MCAS on RDCSS whose reads are opportunistic.
 pub(crate) fn opportunistic<L: Harris<Facade = Checked>>(name: &str) -> Algorithm {
-    on_rdcss::<Listing<L, true>>(name)
+    on_rdcss::<Listing<L, Opportunistic>>(name)
+}
+
+/// An MCAS on reused descriptors.
+pub(crate) fn reusing<L: Reuse<Facade = Checked>>(name: &str) -> Algorithm {
+    on_rdcss::<Listing<L, Reusing>>(name)
+}
+
+/// An MCAS that leaves its descriptors in the words.
+pub(crate) fn detaching<L: Guerraoui<Facade = Checked>>(name: &str) -> Algorithm {
+    Algorithm::mcas::<Listing<L, Detaching>>(name).spans(McasSpans::new())
 }

@@ -1,17 +1,29 @@
 //! The correct algorithms, by name.
 
-use mcas_core::listing::rdcss::Paper;
+use mcas_core::algorithm::{Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
+use mcas_harness::spans::{McasSpans, RdcssSpans};
 use mcas_harness::{Algorithm, Checked};
 
-use crate::adapters::{helping, opportunistic, rdcss};
+use crate::adapters::on_rdcss;
+use crate::shipped::{Mcas, Rdcss};
 
-/// Every correct algorithm.
+/// Every correct algorithm. Each runs through the public API of `mcas-core`.
 pub fn algorithms() -> Vec<Algorithm> {
     vec![
-        rdcss::<Paper<Checked>>("rdcss").described("RDCSS of Harris, Fraser and Pratt"),
-        helping::<Paper<Checked>>("harris").described("their MCAS on RDCSS, with reads that help"),
-        opportunistic::<Paper<Checked>>("harris-opportunistic")
+        Algorithm::rdcss::<Rdcss>("rdcss")
+            .spans(RdcssSpans::new())
+            .described("RDCSS of Harris, Fraser and Pratt"),
+        on_rdcss::<Mcas<Harris<Checked>>>("harris")
+            .described("their MCAS on RDCSS, with reads that help"),
+        on_rdcss::<Mcas<HarrisOpportunistic<Checked>>>("harris-opportunistic")
             .described("the same, with reads that look through a descriptor"),
+        on_rdcss::<Mcas<Reuse<Checked>>>("reuse")
+            .described("two reused descriptors for each thread, after Arbel-Raviv and Brown"),
+        Algorithm::mcas::<Mcas<Guerraoui<Checked>>>("guerraoui")
+            .spans(McasSpans::new())
+            .described("k+1 CASes, after Guerraoui, Kogan, Marathe and Zablotchi"),
+        on_rdcss::<Mcas<Swift<Checked>>>("swift")
+            .described("the library's default: one private attempt, and then reuse"),
     ]
 }
 

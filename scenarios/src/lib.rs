@@ -17,6 +17,7 @@ mod adapters;
 mod algorithms;
 mod builtin;
 mod faults;
+mod shipped;
 
 pub use algorithms::{algorithm, algorithms};
 pub use builtin::{scenario, scenarios};

@@ -1,14 +1,8 @@
 //! Seeded faults. Each replaces one procedure of a correct algorithm, and keeps the rest.
 
-/// Defines `$name` as the paper's algorithm with the given methods of `Rdcss` and `Harris` replaced.
-macro_rules! fault {
-    ($name:ident, Rdcss { $($lower:item)* }) => {
-        fault!($name, Rdcss { $($lower)* }, Harris {});
-    };
-    ($name:ident, Harris { $($upper:item)* }) => {
-        fault!($name, Rdcss {}, Harris { $($upper)* });
-    };
-    ($name:ident, Rdcss { $($lower:item)* }, Harris { $($upper:item)* }) => {
+/// Defines `$name` as a visit that is pinned throughout.
+macro_rules! visit {
+    ($name:ident) => {
         pub(super) struct $name(<Checked as Facade>::Guard);
 
         impl mcas_core::listing::Visit for $name {
@@ -22,6 +16,19 @@ macro_rules! fault {
                 &self.0
             }
         }
+    };
+}
+
+/// Defines `$name` as the paper's algorithm with the given methods of `Rdcss` and `Harris` replaced.
+macro_rules! fault {
+    ($name:ident, Rdcss { $($lower:item)* }) => {
+        fault!($name, Rdcss { $($lower)* }, Harris {});
+    };
+    ($name:ident, Harris { $($upper:item)* }) => {
+        fault!($name, Rdcss {}, Harris { $($upper)* });
+    };
+    ($name:ident, Rdcss { $($lower:item)* }, Harris { $($upper:item)* }) => {
+        visit!($name);
 
         impl mcas_core::listing::rdcss::Rdcss for $name {
             $($lower)*
@@ -33,8 +40,10 @@ macro_rules! fault {
     };
 }
 
+mod guerraoui;
 mod harris;
 mod rdcss;
+mod reuse;
 
 use mcas_harness::{Algorithm, Scenario};
 
@@ -149,6 +158,18 @@ pub fn faults() -> Vec<Fault> {
             "never-retire",
             "lone-mcas",
             "MCAS descriptors are never freed",
+        ),
+        fault(
+            adapters::reusing::<reuse::StaleTag>,
+            "stale-tag",
+            "stale-tag",
+            "an owner's clean-up skips a word that a helper is about to acquire",
+        ),
+        fault(
+            adapters::detaching::<guerraoui::EarlyDetach>,
+            "early-detach",
+            "early-detach",
+            "a descriptor is detached without waiting for its helpers",
         ),
     ]
 }
