@@ -63,17 +63,10 @@ pub(super) fn case(scenario: Scenario, algorithm: &Algorithm) -> Result<Case, Er
 /// may cost every other thread a few steps. The number of operations does not matter, since the
 /// count starts again whenever one returns.
 fn step_bound(scenario: &Scenario) -> usize {
-    let width = |op: &Operation| {
-        if let Operation::Mcas(entries) = op {
-            entries.len()
-        } else {
-            1
-        }
-    };
     let threads = scenario.threads();
     let in_flight: usize = threads
         .iter()
-        .filter_map(|ops| ops.iter().map(width).max())
+        .filter_map(|ops| ops.iter().map(Operation::width).max())
         .sum();
     200 + 40 * threads.len().pow(2) * in_flight
 }

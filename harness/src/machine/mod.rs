@@ -53,7 +53,7 @@ pub struct Machine {
 }
 
 impl Machine {
-    /// A machine that records nothing, to measure what recording costs.
+    /// A machine that records nothing, for runs that nobody will judge.
     pub(crate) fn unrecorded() -> Self {
         Self {
             unrecorded: true,

@@ -5,6 +5,7 @@ mod merge;
 mod outcome;
 mod run;
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 pub use failure::Failure;
@@ -28,6 +29,7 @@ pub struct Report {
     format: u32,
     verdict: Verdict,
     runs: Vec<Run>,
+    notes: Vec<String>,
 }
 
 impl Report {
@@ -42,7 +44,19 @@ impl Report {
             format: FORMAT,
             verdict,
             runs,
+            notes: Vec::new(),
         }
+    }
+
+    /// The same report, with remarks about the whole command.
+    #[doc(hidden)]
+    pub fn with_notes(self, notes: Vec<String>) -> Self {
+        Self { notes, ..self }
+    }
+
+    /// Remarks about the whole command, such as what it left out.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// Reads a JSON report.
@@ -59,7 +73,9 @@ impl Report {
     /// # Errors
     /// If two runs of one scenario and algorithm come from different searches.
     pub fn merge(reports: impl IntoIterator<Item = Self>) -> Result<Self, Error> {
-        merge::merge(reports.into_iter().map(|report| report.runs).collect()).map(Self::new)
+        let (runs, notes): (_, Vec<_>) = reports.into_iter().map(|r| (r.runs, r.notes)).unzip();
+        let notes: BTreeSet<_> = notes.into_iter().flatten().collect();
+        Ok(Self::new(merge::merge(runs)?).with_notes(notes.into_iter().collect()))
     }
 
     /// The worst verdict of its runs.

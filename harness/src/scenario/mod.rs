@@ -91,6 +91,17 @@ pub enum Operation {
     Mcas(Vec<Entry>),
 }
 
+impl Operation {
+    /// The entries of an `mcas`, and otherwise 1.
+    pub(crate) fn width(&self) -> usize {
+        if let Self::Mcas(entries) = self {
+            entries.len()
+        } else {
+            1
+        }
+    }
+}
+
 /// A few words, and the operations that each thread runs on them.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Scenario {
@@ -116,6 +127,18 @@ impl Scenario {
     /// Which algorithms can run it.
     pub fn shape(&self) -> Shape {
         self.shape
+    }
+
+    /// Its words, operations and entries, counted together.
+    #[doc(hidden)]
+    pub fn size(&self) -> usize {
+        self.words.len()
+            + self
+                .threads
+                .iter()
+                .flatten()
+                .map(Operation::width)
+                .sum::<usize>()
     }
 
     #[doc(hidden)]

@@ -23,7 +23,8 @@ use crate::machine::Pending;
 
 /// A search has at least this many batches if it can, so that shards get even shares.
 const BATCHES: u64 = 16;
-const LARGEST_BATCH: u64 = 256;
+/// Each batch starts a shuttle runner, which costs about as much as a few schedules.
+const BATCH_SIZES: (u64, u64) = (16, 256);
 
 /// PCT with depth `d` aims at faults that take `d - 1` preemptions.
 const PCT_DEPTHS: [usize; 4] = [3, 2, 4, 3];
@@ -36,9 +37,11 @@ pub(super) fn search(plan: &Arc<Plan>) -> Result<Tally, Error> {
         )));
     }
     let search = &plan.search;
-    let size = (search.schedules / BATCHES).clamp(1, LARGEST_BATCH);
+    let size = (search.schedules / BATCHES).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
     let shard = search.shard.unwrap_or(Shard::WHOLE);
-    search.watch.expect(search.schedules / shard.count());
+    if search.schedules < u64::MAX {
+        search.watch.expect(search.schedules / shard.count());
+    }
     Ok(search_parts(
         plan,
         shard.share(search.schedules.div_ceil(size)),
@@ -157,7 +160,9 @@ impl Scheduler for Batch {
                 }
             }
             let schedule = self.inner.new_execution()?;
-            if worker.proceed().is_break() {
+            // However short the time, a search makes one schedule.
+            let first = worker.part == 0 && worker.tally.schedules == 0;
+            if !first && worker.proceed().is_break() {
                 // A random scheduler that is dropped before its end prints its seed as a failure.
                 while self.inner.new_execution().is_some() {}
                 return None;

@@ -67,7 +67,7 @@ impl Search {
         let cut = tally.undecided > 0 || (stopped.is_some() && !random);
         let verdict = match tally.finding {
             Some(_) => Verdict::Fail,
-            None if cut || (stopped.is_some() && tally.schedules == 0) => Verdict::Incomplete,
+            None if cut => Verdict::Incomplete,
             None => Verdict::Pass,
         };
         let whole = self.preemptions.is_none() && self.shard.is_none_or(|shard| shard.count() == 1);
@@ -104,6 +104,13 @@ impl Search {
             seconds: started.elapsed().as_secs_f64(),
             ..Run::empty(case)
         })
+    }
+
+    /// `None` if `check` of `case` takes at most about `runs` runs, and otherwise the highest
+    /// preemption bound with which it does. Not a stable API.
+    #[doc(hidden)]
+    pub fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
+        dpor::affordable_bound(case, runs)
     }
 
     /// Makes the runs of this search with no recording and no oracle, and returns their number.

@@ -29,6 +29,14 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    /// That of a search which was stopped before its first run.
+    pub fn stopped(stop: Stop) -> Self {
+        Self {
+            stop: Some(stop),
+            ..Self::default()
+        }
+    }
+
     /// Whether there is a failure that no further search could better.
     pub fn settled(&self) -> bool {
         self.finding

@@ -18,12 +18,15 @@ use super::Shard;
 use super::pool::search_parts;
 use super::tally::Tally;
 use super::worker::{Plan, Worker};
+use crate::case::Case;
 use crate::judge::{Defect, FailureKind};
 use crate::machine::Machine;
 
 /// A search of at most this many ticks is not worth cutting up.
 const SMALL: usize = 60_000;
 const PARTS: usize = 1024;
+/// The highest bound that is chosen for a search that cannot do without one.
+const HIGHEST_BOUND: usize = 4;
 
 /// A search that has run this long spends a moment on estimating its size.
 const ESTIMATE_AFTER: Duration = Duration::from_millis(700);
@@ -33,8 +36,17 @@ const ESTIMATE_WITHIN: Duration = Duration::from_secs(1);
 
 pub(super) fn search(plan: &Arc<Plan>) -> Tally {
     let shard = plan.search.shard.unwrap_or(Shard::WHOLE);
-    let mut machine = Machine::default();
-    if is_small(&mut machine, plan) {
+    if let Some(stop) = plan.stop() {
+        return Tally::stopped(stop);
+    }
+    let mut machine = Machine::unrecorded();
+    if ends_within(
+        &mut machine,
+        &plan.case,
+        plan.search.preemptions,
+        SMALL,
+        |ticks| ticks + 1,
+    ) {
         return search_parts(plan, 1, |worker| {
             explore(worker, Subtree::default(), shard, || {})
         });
@@ -48,10 +60,7 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
         stop,
     );
     if let Some(stop) = plan.stop() {
-        return Tally {
-            stop: Some(stop),
-            ..Tally::default()
-        };
+        return Tally::stopped(stop);
     }
     // Neighbours are alike in size, so a shuffle evens out the shards and the progress.
     fastrand::Rng::with_seed(0).shuffle(&mut trees);
@@ -65,18 +74,38 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
     })
 }
 
-fn is_small(machine: &mut Machine, plan: &Plan) -> bool {
-    let mut tree = Tree::new(&plan.case, Subtree::default(), plan.search.preemptions);
-    let mut ticks = 0;
-    while ticks <= SMALL {
-        tree.descend(machine, &plan.case);
+/// Whether the whole search ends within `budget`, where a run of so many ticks has this `cost`.
+/// Nothing is judged.
+fn ends_within(
+    machine: &mut Machine,
+    case: &Case,
+    bound: Option<usize>,
+    budget: usize,
+    cost: impl Fn(usize) -> usize,
+) -> bool {
+    let mut tree = Tree::new(case, Subtree::default(), bound);
+    let mut spent = 0;
+    while spent <= budget {
+        tree.descend(machine, case);
         machine.discard();
-        ticks += tree.depth() + 1;
+        spent += cost(tree.depth());
         if tree.backtrack().is_break() {
             return true;
         }
     }
     false
+}
+
+/// `None` if a search of `case` with no bound takes at most about `runs` runs, and otherwise the
+/// highest bound with which it does, or 0.
+pub(super) fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
+    let mut machine = Machine::unrecorded();
+    let mut fits = |bound| ends_within(&mut machine, case, bound, runs, |_| 1);
+    (!fits(None)).then(|| {
+        (1..=HIGHEST_BOUND)
+            .take_while(|&bound| fits(Some(bound)))
+            .count()
+    })
 }
 
 /// Searches `root`, and judges the share of its schedules that falls to `shard`.
@@ -142,7 +171,7 @@ impl<'a> Forecast<'a> {
         let (plan, started) = (self.plan, Instant::now());
         let stop = || started.elapsed() > ESTIMATE_WITHIN || plan.stop().is_some();
         if let Some(classes) = estimate(
-            &mut Machine::default(),
+            &mut Machine::unrecorded(),
             &plan.case,
             ESTIMATE_POPULATION,
             stop,

@@ -1,0 +1,164 @@
+//! One search command under way: its clock, Ctrl-C, progress, and output.
+
+use std::time::{Duration, Instant};
+
+use mcas_harness::internals::printable;
+use mcas_harness::{Case, Report, Run, Search, Verdict, Watch};
+
+use crate::args::Common;
+use crate::console::{self, Fatal};
+use crate::progress::{Place, Progress};
+use crate::table::{Row, Summary, Table};
+
+/// What a shell reports for a program that Ctrl-C has ended.
+const INTERRUPTED: i32 = 130;
+
+pub struct Session<'a> {
+    common: &'a Common,
+    watch: Watch,
+    started: Instant,
+    progress: Progress,
+    place: Place,
+    table: Table,
+    summary: Summary,
+    /// Kept only for JSON.
+    runs: Vec<Run>,
+    notes: Vec<String>,
+}
+
+impl<'a> Session<'a> {
+    /// Starts a command of `runs` runs. `intro` goes above the table, or to stderr with JSON.
+    pub fn start(
+        common: &'a Common,
+        table: Table,
+        runs: u64,
+        intro: Option<String>,
+    ) -> Result<Self, Fatal> {
+        let watch = Watch::new();
+        let handler = watch.clone();
+        // If no handler can be set, Ctrl-C ends the program as it would any other.
+        let _ = ctrlc::set_handler(move || {
+            if handler.interrupted() {
+                std::process::exit(INTERRUPTED);
+            }
+            handler.interrupt();
+        });
+        if common.json {
+            intro.iter().for_each(|line| console::remark(line));
+        } else {
+            console::print(
+                &(intro.map(|line| line + "\n\n").unwrap_or_default() + &table.heading()),
+            )?;
+        }
+        Ok(Self {
+            common,
+            watch,
+            started: Instant::now(),
+            progress: Progress::new(),
+            place: Place { done: 0, runs },
+            table,
+            summary: Summary::default(),
+            runs: Vec::new(),
+            notes: Vec::new(),
+        })
+    }
+
+    /// What is left of `--time`.
+    pub fn time_left(&self) -> Option<Duration> {
+        self.common
+            .time
+            .map(|limit| limit.saturating_sub(self.started.elapsed()))
+    }
+
+    pub fn runs_left(&self) -> u64 {
+        self.place.runs - self.place.done
+    }
+
+    /// Counts `runs` as done without making them.
+    pub fn skip(&mut self, runs: u64) {
+        self.place.done += runs;
+    }
+
+    /// Whether the time is up or the user has interrupted.
+    pub fn over(&self) -> bool {
+        self.watch.interrupted() || self.time_left() == Some(Duration::ZERO)
+    }
+
+    /// Makes one run, of at most `time`.
+    pub fn search(
+        &mut self,
+        search: Search,
+        case: &Case,
+        time: Option<Duration>,
+    ) -> Result<Run, Fatal> {
+        let mut search = configure(search, self.common).watch(&self.watch);
+        if let Some(time) = time {
+            search = search.time(time);
+        }
+        let label = printable(case.name());
+        let run = self
+            .progress
+            .during(&label, self.place, &self.watch, || search.run(case))?;
+        self.place.done += 1;
+        let sample_error = run.sample_path().and_then(Result::err);
+        if let Some(error) = run
+            .failure()
+            .and_then(|failure| failure.save_error())
+            .or(sample_error)
+        {
+            self.warn(error);
+        }
+        Ok(run)
+    }
+
+    pub fn warn(&self, warning: &str) {
+        self.progress
+            .aside(|| console::remark(&format!("warning: {warning}")));
+    }
+
+    pub fn show(&self, row: &Row<'_>) -> Result<(), Fatal> {
+        if self.common.json {
+            Ok(())
+        } else {
+            self.progress.aside(|| console::print(&self.table.row(row)))
+        }
+    }
+
+    /// Adds a run to the results.
+    pub fn keep(&mut self, run: Run) {
+        self.summary.add(&run);
+        if self.common.json {
+            self.runs.push(run);
+        }
+    }
+
+    /// Adds a line about the whole command to the results.
+    pub fn note(&mut self, note: String) {
+        self.summary.mention(&note);
+        self.notes.push(note);
+    }
+
+    pub fn finish(self) -> Result<Verdict, Fatal> {
+        drop(self.progress);
+        if self.common.json {
+            console::print_json(&Report::new(self.runs).with_notes(self.notes))?;
+        } else {
+            console::print(&self.summary.text())?;
+        }
+        Ok(self.summary.verdict())
+    }
+}
+
+/// `search` with the flags that both commands share, but for the time.
+pub fn configure(mut search: Search, common: &Common) -> Search {
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    if let Some(shard) = common.shard {
+        search = search.shard(shard);
+    }
+    if common.sample {
+        search = search.sample();
+    }
+    search
+        .jobs(common.jobs.unwrap_or_else(cores))
+        .save_in(&common.out)
+}
