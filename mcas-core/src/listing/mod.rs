@@ -61,7 +61,7 @@ fn entry_for(entries: &[Update], word: Address) -> Update {
 
 /// The value of a word that holds a descriptor with this status and entry.
 #[inline]
-pub fn value_under(status: Status, entry: Update) -> u64 {
+fn value_under(status: Status, entry: Update) -> u64 {
     if status == Status::Succeeded {
         entry.new
     } else {

@@ -67,13 +67,19 @@ pub trait Reuse: Visit {
         for (index, &e) in entries.iter().enumerate() {
             own.set_entry(index, e);
         }
+        Ok(self.run(&own, d, entries) == Status::Succeeded)
+    }
+
+    /// Takes the owner's descriptor to its end. Even a failure releases every entry, since a helper
+    /// may have got further than the owner did.
+    fn run(&self, own: &Slot<Self::Facade>, d: u64, entries: &[Update]) -> Status {
         let verdict = loop {
             match self.write_all(d, entries) {
                 Ok(verdict) => break verdict,
                 Err(obstacle) => self.clear(obstacle),
             }
         };
-        Ok(self.conclude(&own, d, verdict, entries) == Status::Succeeded)
+        self.conclude(own, d, verdict, entries)
     }
 
     /// The owner's last steps: decides `d` unless that is done, and releases `entries`.
