@@ -89,8 +89,10 @@ pub enum Ruling {
 
 /// A machine with an oracle.
 #[derive(Default)]
-pub(crate) struct Judge {
+pub struct Judge {
+    /// Makes the runs.
     pub machine: Machine,
+    /// Holds the judgement of the last one.
     pub oracle: Oracle,
 }
 

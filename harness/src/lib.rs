@@ -65,7 +65,7 @@ pub use search::{Search, Shard, Strategy, Watch};
 pub mod internals {
     pub use crate::ids::ThreadSet;
     pub use crate::input::{write_atomic, write_new};
-    pub use crate::judge::{Defect, Ruling};
+    pub use crate::judge::{Defect, Judge, Ruling};
     pub use crate::machine::{Effect, Machine, Pending};
     pub use crate::oracle::{Judgement, Observation, Oracle, Violation, Witness};
     pub use crate::scenario::{Operation, Role};

@@ -41,6 +41,12 @@ impl Case {
         &self.outline().name
     }
 
+    /// Whether some order explains the operations of `trace`. Not a stable API.
+    #[doc(hidden)]
+    pub fn linearizable(&self, trace: &Trace) -> Option<bool> {
+        self.program.linearizable(trace)
+    }
+
     pub(crate) fn outline(&self) -> &Outline {
         self.program.outline()
     }

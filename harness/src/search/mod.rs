@@ -81,6 +81,7 @@ pub struct Search {
     watch: Watch,
     observer: Option<Observer>,
     unjudged: bool,
+    parts: Option<usize>,
 }
 
 impl Search {
@@ -100,6 +101,7 @@ impl Search {
             watch: Watch::new(),
             observer: None,
             unjudged: false,
+            parts: None,
         }
     }
 
@@ -196,6 +198,15 @@ impl Search {
     pub fn watch(self, watch: &Watch) -> Self {
         Self {
             watch: watch.clone(),
+            ..self
+        }
+    }
+
+    /// For `check`: cuts even a small search into about this many subtrees. Not a stable API.
+    #[doc(hidden)]
+    pub fn parts(self, parts: usize) -> Self {
+        Self {
+            parts: Some(parts),
             ..self
         }
     }

@@ -40,13 +40,15 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
         return Tally::stopped(stop);
     }
     let mut machine = Machine::unrecorded();
-    if ends_within(
-        &mut machine,
-        &plan.case,
-        plan.search.preemptions,
-        SMALL,
-        |ticks| ticks + 1,
-    ) {
+    if plan.search.parts.is_none()
+        && ends_within(
+            &mut machine,
+            &plan.case,
+            plan.search.preemptions,
+            SMALL,
+            |ticks| ticks + 1,
+        )
+    {
         return search_parts(plan, 1, |worker| {
             explore(worker, Subtree::default(), shard, || {})
         });
@@ -56,7 +58,7 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
         &mut machine,
         &plan.case,
         plan.search.preemptions,
-        PARTS,
+        plan.search.parts.unwrap_or(PARTS),
         stop,
     );
     if let Some(stop) = plan.stop() {
