@@ -24,6 +24,7 @@ pub use atomics::{
     AtomicU64, AtomicUsize,
 };
 pub use local::{AccessError, LocalKey};
+pub(crate) use step::POINTER_TAG_BITS;
 
 #[doc(inline)]
 pub use crate::__thread_local as thread_local;

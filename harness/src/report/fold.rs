@@ -1,0 +1,156 @@
+//! Keeps a long run short: loops are shown once, and of the rest, the ends and what is marked.
+
+use std::hash::{BuildHasher, Hash};
+
+use mcas_core::facade::Tag;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::cause::Marks;
+use super::names::{counted, stored};
+use super::timeline::{Row, Timeline, What};
+
+/// The most rows in a loop that is recognised.
+const LONGEST_LOOP: usize = 48;
+/// How many turns make a loop.
+const TURNS: usize = 3;
+/// The rows kept on each side of a marked one.
+const CONTEXT: usize = 2;
+
+#[derive(Clone, Copy)]
+pub(super) enum Item {
+    Row(usize),
+    /// The rows from `first` to `last`, and whether they only repeat those before.
+    Gap {
+        first: usize,
+        last: usize,
+        repeats: bool,
+    },
+}
+
+impl Item {
+    /// Its first row and its last.
+    pub fn ends(self) -> (usize, usize) {
+        match self {
+            Self::Row(row) => (row, row),
+            Self::Gap { first, last, .. } => (first, last),
+        }
+    }
+}
+
+/// What a gap stands for.
+pub(super) fn gap_text(timeline: &Timeline, first: usize, last: usize, repeats: bool) -> String {
+    let rows = timeline
+        .steps(first, last)
+        .unwrap_or_else(|| counted(last + 1 - first, "row"));
+    format!(
+        "{rows}: {}",
+        if repeats {
+            "the same again"
+        } else {
+            "left out"
+        }
+    )
+}
+
+/// Equal for rows that do the same, but for the fresh RDCSS descriptor that each turn may make.
+pub(super) fn likeness(row: &Row) -> u64 {
+    fn hash(value: impl Hash) -> u64 {
+        FxBuildHasher.hash_one(value)
+    }
+    let content =
+        |bits: Option<u64>| bits.map(|bits| (Tag::of(bits) != Tag::Rdcss).then_some(bits));
+    let what = match &row.what {
+        What::Step(_, rep) | What::Call(rep) => hash((
+            rep.site,
+            rep.op.word(),
+            content(rep.found()),
+            content(stored(rep.op)),
+        )),
+        What::Remark(text) => hash(text),
+        What::Fields(count) => hash(count),
+        What::Invoke(_) | What::Return(_) | What::Aside(_) => hash(row.time),
+    };
+    hash((row.thread, what))
+}
+
+/// If `keys` start with a loop, the length of one turn and of all the turns.
+pub(super) fn leading_loop(keys: &[u64]) -> Option<(usize, usize)> {
+    let periods = 1..=LONGEST_LOOP.min(keys.len() / TURNS);
+    let length = |period| {
+        period
+            + keys
+                .iter()
+                .zip(&keys[period..])
+                .take_while(|(a, b)| a == b)
+                .count()
+    };
+    periods
+        .map(|period| (period, length(period)))
+        .find(|&(period, length)| length >= TURNS * period.max(2))
+}
+
+/// The `rows` of `timeline`, as about `budget` items at most. Marked rows always stay.
+pub(super) fn fold(timeline: &Timeline, rows: &[usize], marks: &Marks, budget: usize) -> Vec<Item> {
+    let items = fold_loops(timeline, rows, marks);
+    if items.len() <= budget {
+        return items;
+    }
+    let mut kept = vec![false; items.len()];
+    kept[..budget / 6].fill(true);
+    kept[items.len() - budget / 3..].fill(true);
+    for (i, item) in items.iter().enumerate() {
+        if matches!(item, Item::Row(row) if marks.contains_key(row)) {
+            kept[i.saturating_sub(CONTEXT)..(i + CONTEXT + 1).min(items.len())].fill(true);
+        }
+    }
+    // A step means little without the operation that it is part of.
+    let row = |item: &Item| &timeline.rows[item.ends().0];
+    let shown = items.iter().zip(&kept).filter(|&(_, &kept)| kept);
+    let ops: FxHashSet<_> = shown.filter_map(|(item, _)| row(item).op).collect();
+    let (mut folded, mut in_gap) = (Vec::new(), false);
+    for (item, kept) in items.iter().zip(kept) {
+        let kept = kept
+            || match row(item).what {
+                What::Invoke(op) => ops.contains(&op),
+                What::Aside(_) => true,
+                _ => false,
+            };
+        let (first, end) = item.ends();
+        match folded.last_mut() {
+            _ if kept => folded.push(*item),
+            Some(Item::Gap { last, .. }) if in_gap => *last = end,
+            _ => folded.push(Item::Gap {
+                first,
+                last: end,
+                repeats: false,
+            }),
+        }
+        in_gap = !kept;
+    }
+    folded
+}
+
+fn fold_loops(timeline: &Timeline, rows: &[usize], marks: &Marks) -> Vec<Item> {
+    let keys: Vec<_> = rows
+        .iter()
+        .map(|&row| likeness(&timeline.rows[row]))
+        .collect();
+    let (mut items, mut at) = (Vec::new(), 0);
+    while at < rows.len() {
+        let (period, length) = leading_loop(&keys[at..]).unwrap_or((1, 1));
+        let (turn, again) = rows[at..at + length].split_at(period);
+        items.extend(turn.iter().copied().map(Item::Row));
+        for part in again.chunk_by(|a, b| !marks.contains_key(a) && !marks.contains_key(b)) {
+            items.push(match *part {
+                [first, .., last] => Item::Gap {
+                    first,
+                    last,
+                    repeats: true,
+                },
+                _ => Item::Row(part[0]),
+            });
+        }
+        at += length;
+    }
+    items
+}

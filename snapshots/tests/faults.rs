@@ -1,0 +1,17 @@
+//! The shrunk report of every seeded fault. Review a change with `cargo insta review`.
+
+use mcas_harness::{Case, Search};
+
+#[test]
+fn every_fault_has_its_report() {
+    for fault in mcas_scenarios::faults() {
+        let name = fault.algorithm().name();
+        let case = Case::new(&fault.scenario(), fault.algorithm()).unwrap();
+        let run = Search::check().run(&case).unwrap();
+        let failure = run.failure().unwrap_or_else(|| panic!("{name} passes"));
+        let report = failure.replay().unwrap().report(None);
+        insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
+            insta::assert_snapshot!(name, report);
+        });
+    }
+}
