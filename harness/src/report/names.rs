@@ -61,7 +61,9 @@ impl<'a> Names<'a> {
             let served = names.status_words.entry(d.status);
             served.and_modify(|d| *d = None).or_insert(Some(d.bits));
         }
-        for step in trace.steps.iter().filter(|step| step.site != Site::FIELD) {
+        // Descriptors that reach a word get the low numbers.
+        let steps = trace.steps.iter().filter(|step| step.site != Site::FIELD);
+        for step in steps.clone().filter(|step| step.won()).chain(steps) {
             let Some(word) = step.op.word() else { continue };
             let expected = step.op.entry().map(|entry| entry.expected);
             for bits in [step.found(), expected, stored(step.op)]

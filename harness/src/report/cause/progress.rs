@@ -92,7 +92,7 @@ fn mark_loop<'a>(
 ) -> Option<&'a Row> {
     let acts = |row: &Row| match &row.what {
         What::Step(_, rep) | What::Call(rep) => rep.end.is_some(),
-        what => !matches!(what, What::Aside(_)),
+        what => !matches!(what, What::Aside(_) | What::Fields(_)),
     };
     let rows = timeline.rows.iter().enumerate().rev();
     let backwards: Vec<_> = rows
