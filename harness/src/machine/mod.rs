@@ -134,11 +134,21 @@ impl Machine {
         self.tick(thread);
     }
 
+    /// Runs `thread` if it is enabled, and says whether it was.
+    #[inline]
+    pub(crate) fn try_run(&mut self, thread: ThreadId) -> bool {
+        let enabled = self.enabled().contains(thread);
+        if enabled {
+            self.run(thread);
+        }
+        enabled
+    }
+
     /// Runs `thread` if it is enabled and about to do `pending`.
     #[inline]
     pub(crate) fn run_if(&mut self, thread: ThreadId, pending: Pending) {
-        if self.enabled().contains(thread) && self.pending(thread) == pending {
-            self.run(thread);
+        if self.pending(thread) == pending {
+            self.try_run(thread);
         }
     }
 
@@ -147,9 +157,7 @@ impl Machine {
     pub fn follow(&mut self, case: &Case, schedule: &Schedule) {
         self.begin(case);
         for &thread in &schedule.choices {
-            if self.enabled().contains(thread) {
-                self.run(thread);
-            }
+            self.try_run(thread);
         }
         self.finish(schedule.stalled);
     }

@@ -108,9 +108,7 @@ thread_local! {
 fn stride(worker: &mut Worker, thread: ThreadId) -> bool {
     let machine = &mut worker.judge.machine;
     machine.run_if(thread, Pending::Invoke);
-    if machine.enabled().contains(thread) {
-        machine.run(thread);
-    }
+    machine.try_run(thread);
     if let Some((_, strides)) = STALL.get().filter(|&(chosen, _)| chosen == thread) {
         if strides == 0 && machine.mid_operation(thread) {
             return false;

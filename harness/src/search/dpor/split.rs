@@ -20,12 +20,7 @@ enum Below {
 fn below(machine: &mut Machine, case: &Case, tree: &Subtree, bound: Option<usize>) -> Below {
     machine.begin(case);
     // Code that is not deterministic may not follow; the search of the subtree will report it.
-    let followed = tree.prefix.iter().all(|&thread| {
-        machine.enabled().contains(thread) && {
-            machine.run(thread);
-            true
-        }
-    });
+    let followed = tree.prefix.iter().all(|&thread| machine.try_run(thread));
     let Subtree {
         mut prefix,
         mut sleep,
