@@ -14,6 +14,7 @@ mod rules;
 mod runs;
 mod search;
 mod sketch;
+mod tester;
 
 /// How many random cases to make, where `usual` is enough for every build.
 fn scaled(usual: u64) -> u64 {
