@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mcas_core::facade::{Site, Status};
+use mcas_core::facade::{Site, Status, Tag};
 
 use super::names::{Names, capital, counted, listed, thread};
 use super::timeline::{Row, Timeline, What};
@@ -45,7 +45,8 @@ pub(super) fn annotate(names: &Names<'_>, rows: &mut [Row]) {
             subject(names, rep).filter(|&d| names.named(d).is_some_and(|d| d.thread != row.thread))
         };
         // Work that a thread has deferred to between its operations is tidying, not help.
-        let helps = row.op.and(foreign(&rep).or(call.and_then(foreign)));
+        let before_help = next.filter(|&d| rep.site == Site::CONTROL && Tag::of(d) == Tag::Rdcss);
+let helps = row.op.and(foreign(&rep).or(before_help).or(call.and_then(foreign)));
         row.turns_to_help = next.is_some() && rep.found() == *next && helps != *next;
         row.helps = helps;
         if helps.is_some() || row.turns_to_help || !matches!(rep.op, Op::Read(_)) {

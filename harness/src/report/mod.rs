@@ -7,6 +7,7 @@ mod cause;
 mod fold;
 mod helping;
 mod names;
+mod page;
 mod remarks;
 mod spans;
 mod story;
@@ -32,7 +33,7 @@ impl Replay {
 
     /// A self-contained HTML page that draws the run.
     pub fn html(&self) -> String {
-        String::new()
+        page::page(&Story::new(self))
     }
 
     /// Emits the run to the current `tracing` subscriber: a span for each operation at `INFO`, a

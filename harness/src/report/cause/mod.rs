@@ -5,6 +5,8 @@ mod layer;
 mod outputs;
 mod progress;
 mod suspects;
+#[cfg(test)]
+mod tests;
 mod trouble;
 
 use std::collections::BTreeMap;
@@ -30,7 +32,9 @@ pub(super) struct Cause {
     pub sentence: String,
     /// Sentences that follow it.
     pub notes: Vec<String>,
-    pub marks: Marks,
+    /// A sentence for each broken axiom but the first.
+pub others: Vec<String>,
+pub marks: Marks,
 }
 
 impl Cause {
@@ -109,11 +113,9 @@ impl Cause {
         let title =
             |violation: &Violation| format!("{} {}", violation.rule, violation.rule.title());
         suspects::mark(&layer, &first.witness, self);
-        let sentence = format!(
-            "{}: {}.",
-            title(first),
-            axioms::explain(&layer, first, self)
-        );
+        let explain = |violation: &Violation, cause: &mut Self| format!("{}: {}.", title(violation), axioms::explain(&layer, violation, cause));
+let sentence = explain(first, self);
+self.others = others.iter().map(|other| explain(other, &mut Self::default())).collect();
         if !others.is_empty() {
             self.notes.push(format!(
                 "Also broken: {}.",

@@ -1,0 +1,115 @@
+//! Reports of code on the drop-in atomics.
+
+use std::ptr::null_mut;
+use std::sync::atomic::AtomicU64 as RealAtomic;
+
+use mcas_harness::sync::{AtomicBool, AtomicI32, AtomicPtr, AtomicU64, AtomicUsize, Ordering::SeqCst, spin_loop};
+use mcas_harness::{Case, Search, Test};
+
+#[derive(Clone, Debug)]
+struct Increment;
+
+/// A counter that `increment` implements, on two threads.
+fn counter<S: Default + 'static>(increment: fn(&S) -> u64) -> Case {
+    Test::new("counter", S::default, move |state, _| increment(state))
+        .thread([Increment])
+        .thread([Increment])
+        .against(0, |n: &mut u64, _| std::mem::replace(n, *n + 1))
+}
+
+/// The report of the failure of `case`, after a check that it holds each of `parts`.
+#[track_caller]
+fn check(case: &Case, parts: &[&str]) -> String {
+    let run = Search::check().run(case).unwrap();
+    let replay = run.failure().expect("a failure").replay().unwrap();
+    let report = replay.report(None);
+    println!("{report}");
+    let squeezed = report.split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in parts {
+        assert!(squeezed.contains(part), "no `{part}` in\n{report}");
+    }
+    assert!(replay.html().contains("<h2>The run "));
+    report
+}
+
+#[test]
+fn a_lost_update_points_at_the_outputs_that_conflict() {
+    let load = format!("1 load A1 is 0 unlabelled.rs:{}", line!() + 2);
+    let case = counter(|n: &AtomicU64| {
+        let old = n.load(SeqCst);
+        n.store(old + 1, SeqCst);
+        old
+    });
+    check(&case, &[
+        "FAIL counter: not linearizable",
+        "lets thread 1's `Increment` return 0, given that thread 2's `Increment` returned 0.",
+        "A1 (AtomicU64)",
+        &load,
+        "returns 0 <- given this",
+        "returns 0 <- no order explains this",
+    ]);
+}
+
+#[test]
+fn values_are_shown_by_type_and_no_address_is() {
+    let case = counter(|(flag, signed, pointer, number): &(AtomicBool, AtomicI32, AtomicPtr<u64>, AtomicUsize)| {
+        let mut node = Box::new(0u64);
+        flag.store(true, SeqCst);
+        signed.fetch_sub(3, SeqCst);
+        pointer.swap((&raw mut *node).map_addr(|address| address | 1), SeqCst);
+        pointer.store(null_mut(), SeqCst);
+        number.store(0x7f12_3456_7000, SeqCst);
+        9
+    });
+    check(&case, &["A1 := true", "A2: 0 -> -3", "A3: null -> #1|1", "A3 := null", "A4 := @1", "return 9."]);
+}
+
+#[test]
+fn a_panic_shows_its_message_as_text() {
+    let case = counter(|n: &AtomicU64| {
+        assert!(n.fetch_add(1, SeqCst) == 0, "second\n\x1b[2J");
+        0
+    });
+    let parts = ["FAIL counter: panic", "`Increment` panicked at ", "unlabelled.rs:", r"second\n\u{1b}[2J", "panics <- here"];
+    assert!(!check(&case, &parts).contains('\x1b'));
+}
+
+#[test]
+fn nondeterminism_shows_where_two_runs_part() {
+    static RUNS: RealAtomic = RealAtomic::new(0);
+    let case = counter(|(n, noise): &(AtomicU64, AtomicU64)| {
+        noise.store(RUNS.fetch_add(1, SeqCst), SeqCst);
+        noise.load(SeqCst);
+        n.fetch_add(1, SeqCst)
+    });
+    check(&case, &["FAIL counter: nondeterministic", "which part at step 2", "<- another run of this schedule differs here"]);
+}
+
+#[test]
+fn a_spin_lock_is_blocked_and_its_loop_is_folded() {
+    let case = counter(|(lock, n): &(AtomicBool, AtomicU64)| {
+        while lock.compare_exchange(false, true, SeqCst, SeqCst).is_err() {
+            spin_loop();
+        }
+        let old = n.fetch_add(1, SeqCst);
+        lock.store(false, SeqCst);
+        old
+    });
+    let report = check(&case, &["FAIL counter: blocked", "it keeps finding that A1 is true", "the same again"]);
+    assert!(report.lines().count() < 30, "{report}");
+}
+
+#[test]
+fn a_long_run_of_many_threads_stays_short_and_narrow() {
+    let test = Test::new("tickets", AtomicU64::default, |n, _| n.fetch_add(1, SeqCst));
+    let busy = |test: Test<_, _, _>, _| test.thread(vec![Increment; 500]);
+    let case = (0..16).fold(test, busy).against(0, |n: &mut u64, _| std::mem::replace(n, *n + 1));
+    let run = Search::explore().schedules(1).sample().run(&case).unwrap();
+    let replay = run.sample().unwrap();
+    let report = replay.report(None);
+    println!("{report}");
+    assert!(report.starts_with("PASS  tickets: linearizable"));
+    assert!(report.contains("left out") && report.contains("A1: 7999 -> 8000"));
+    assert!(report.lines().count() < 100 && report.lines().all(|line| line.len() < 100));
+    assert!(replay.html().len() < 300_000);
+}
