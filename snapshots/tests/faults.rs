@@ -7,7 +7,7 @@ fn every_fault_has_its_report() {
     for fault in mcas_scenarios::faults() {
         let name = fault.algorithm().name();
         let case = Case::new(&fault.scenario(), fault.algorithm()).unwrap();
-        let run = Search::check().run(&case).unwrap();
+        let run = Search::explore().seed(1).run(&case).unwrap();
         let failure = run.failure().unwrap_or_else(|| panic!("{name} passes"));
         let report = failure.replay().unwrap().report(None);
         insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {

@@ -4,15 +4,24 @@ use mcas_harness::{Case, Run, Scenario, Search};
 use mcas_scenarios::{algorithm, algorithms, scenario, scenarios};
 
 fn run(search: Search, scenario: &Scenario, name: &str) -> Run {
-    search.run(&Case::new(scenario, &algorithm(name).unwrap()).unwrap()).unwrap()
+    search
+        .run(&Case::new(scenario, &algorithm(name).unwrap()).unwrap())
+        .unwrap()
 }
 
 #[test]
 fn a_pass_shows_its_helping_its_linearization_and_both_layers() {
-    let run = run(Search::check().sample(), &scenario("read-meets-mcas").unwrap(), "harris");
+    let run = run(
+        Search::check().sample(),
+        &scenario("read-meets-mcas").unwrap(),
+        "harris",
+    );
     let replay = run.sample().unwrap();
     let report = replay.report(Some("again"));
-    assert!(report.starts_with("PASS  harris on read-meets-mcas: linearizable\n"), "{report}");
+    assert!(
+        report.starts_with("PASS  harris on read-meets-mcas: linearizable\n"),
+        "{report}"
+    );
     for part in [
         "a is D1, so help it",
         "The final reads give a = 1.",
@@ -33,34 +42,57 @@ fn a_pass_shows_its_helping_its_linearization_and_both_layers() {
 fn a_stall_is_shown_and_so_is_the_help_that_gets_past_it() {
     let lone = scenario("lone-mcas").unwrap();
     let reports: Vec<_> = (0..20)
-        .map(|seed| run(Search::explore().stall().seed(seed).schedules(1).sample(), &lone, "harris"))
+        .map(|seed| {
+            run(
+                Search::explore().stall().seed(seed).schedules(1).sample(),
+                &lone,
+                "harris",
+            )
+        })
         .map(|run| run.sample().unwrap().report(None))
         .collect();
-    let helped = reports.iter().find(|report| report.contains("The main thread helped thread 1's"));
+    let helped = reports
+        .iter()
+        .find(|report| report.contains("The main thread helped thread 1's"));
     let report = helped.unwrap_or_else(|| panic!("{reports:#?}"));
     println!("{report}");
-    assert!(report.contains("  stalls\n") && report.contains("Thread 1 stalls, and the others go on"));
+    assert!(
+        report.contains("  stalls\n") && report.contains("Thread 1 stalls, and the others go on")
+    );
     assert!(report.contains("main thread\n") && !report.contains("returns true"));
 }
 
 #[test]
 fn every_step_of_every_correct_algorithm_has_words() {
-    for (scenario, algorithm) in scenarios().iter().flat_map(|s| algorithms().into_iter().map(move |a| (s, a))) {
-        let Ok(case) = Case::new(scenario, &algorithm) else { continue };
+    for (scenario, algorithm) in scenarios()
+        .iter()
+        .flat_map(|s| algorithms().into_iter().map(move |a| (s, a)))
+    {
+        let Ok(case) = Case::new(scenario, &algorithm) else {
+            continue;
+        };
         for search in [Search::explore(), Search::explore().stall()] {
             let run = search.schedules(3).jobs(1).sample().run(&case).unwrap();
             let Some(replay) = run.sample() else { continue };
             // Raw descriptor bits have 19 digits or more, as only the largest values do.
             let raw = |word: &str| word.parse::<u64>().is_ok_and(|bits| bits >= 1 << 62);
             let page = replay.html();
-            assert!(!page.split(|c: char| !c.is_ascii_digit()).any(raw), "{}", replay.report(None));
+            assert!(
+                !page.split(|c: char| !c.is_ascii_digit()).any(raw),
+                "{}",
+                replay.report(None)
+            );
         }
     }
 }
 
 #[test]
 fn styles_add_only_escape_codes() {
-    let run = run(Search::check(), &scenario("late-helper").unwrap(), "fault-plain-cas-install");
+    let run = run(
+        Search::check(),
+        &scenario("late-helper").unwrap(),
+        "fault-plain-cas-install",
+    );
     let replay = run.failure().unwrap().replay().unwrap();
     let styled = replay.styled_report(Some("again"));
     assert!(styled.contains("\x1b[31m"));
@@ -79,11 +111,16 @@ fn hostile_text_stays_text() {
     let run = run(Search::check(), &hostile, "fault-release-new-on-failure");
     let replay = run.failure().unwrap().replay().unwrap();
     let (report, page) = (replay.report(Some("a\x1b[0m")), replay.html());
-    assert!(report.contains(r"on </title><b>\u{1b}[31m\n\u{202e}: not"), "{report}");
+    assert!(
+        report.contains(r"on </title><b>\u{1b}[31m\n\u{202e}: not"),
+        "{report}"
+    );
     assert!(report.contains("`read \"><img/src>`"));
     assert!(!report.contains(['\x1b', '\u{202e}']) && !page.contains(['\x1b', '\u{202e}']));
     assert!(page.contains("&lt;script&gt;alert(1)") && page.contains("&quot;&gt;&lt;img/src&gt;"));
-    assert!(!page.contains("<img") && !page.contains("<script>alert") && !page.contains("</title><b>"));
+    assert!(
+        !page.contains("<img") && !page.contains("<script>alert") && !page.contains("</title><b>")
+    );
 }
 
 #[test]
@@ -92,7 +129,11 @@ fn wide_characters_keep_the_columns_straight() {
         threads = [["mcas 語語語語語語語語:0->1"], ["read 語語語語語語語語"]]"#;
     let narrow = text.replace('語', "xy");
     let [wide, narrow] = [text, &narrow].map(|text| {
-        let run = run(Search::check(), &Scenario::parse("wide", text).unwrap(), "fault-wait-for-owner");
+        let run = run(
+            Search::check(),
+            &Scenario::parse("wide", text).unwrap(),
+            "fault-wait-for-owner",
+        );
         run.failure().unwrap().replay().unwrap().report(None)
     });
     assert_eq!(wide.replace('語', "xy"), narrow);

@@ -3,7 +3,9 @@
 use std::ptr::null_mut;
 use std::sync::atomic::AtomicU64 as RealAtomic;
 
-use mcas_harness::sync::{AtomicBool, AtomicI32, AtomicPtr, AtomicU64, AtomicUsize, Ordering::SeqCst, spin_loop};
+use mcas_harness::sync::{
+    AtomicBool, AtomicI32, AtomicPtr, AtomicU64, AtomicUsize, Ordering::SeqCst, spin_loop,
+};
 use mcas_harness::{Case, Search, Test};
 
 #[derive(Clone, Debug)]
@@ -40,28 +42,43 @@ fn a_lost_update_points_at_the_outputs_that_conflict() {
         n.store(old + 1, SeqCst);
         old
     });
-    check(&case, &[
-        "FAIL counter: not linearizable",
-        "lets thread 1's `Increment` return 0, given that thread 2's `Increment` returned 0.",
-        "A1 (AtomicU64)",
-        &load,
-        "returns 0 <- given this",
-        "returns 0 <- no order explains this",
-    ]);
+    check(
+        &case,
+        &[
+            "FAIL counter: not linearizable",
+            "lets thread 1's `Increment` return 0, given that thread 2's `Increment` returned 0.",
+            "A1 (AtomicU64)",
+            &load,
+            "returns 0 <- given this",
+            "returns 0 <- no order explains this",
+        ],
+    );
 }
 
 #[test]
 fn values_are_shown_by_type_and_no_address_is() {
-    let case = counter(|(flag, signed, pointer, number): &(AtomicBool, AtomicI32, AtomicPtr<u64>, AtomicUsize)| {
-        let mut node = Box::new(0u64);
-        flag.store(true, SeqCst);
-        signed.fetch_sub(3, SeqCst);
-        pointer.swap((&raw mut *node).map_addr(|address| address | 1), SeqCst);
-        pointer.store(null_mut(), SeqCst);
-        number.store(0x7f12_3456_7000, SeqCst);
-        9
-    });
-    check(&case, &["A1 := true", "A2: 0 -> -3", "A3: null -> #1|1", "A3 := null", "A4 := @1", "return 9."]);
+    let case = counter(
+        |(flag, signed, pointer, number): &(AtomicBool, AtomicI32, AtomicPtr<u64>, AtomicUsize)| {
+            let mut node = Box::new(0u64);
+            flag.store(true, SeqCst);
+            signed.fetch_sub(3, SeqCst);
+            pointer.swap((&raw mut *node).map_addr(|address| address | 1), SeqCst);
+            pointer.store(null_mut(), SeqCst);
+            number.store(0x7f12_3456_7000, SeqCst);
+            9
+        },
+    );
+    check(
+        &case,
+        &[
+            "A1 := true",
+            "A2: 0 -> -3",
+            "A3: null -> #1|1",
+            "A3 := null",
+            "A4 := @1",
+            "return 9.",
+        ],
+    );
 }
 
 #[test]
@@ -70,7 +87,13 @@ fn a_panic_shows_its_message_as_text() {
         assert!(n.fetch_add(1, SeqCst) == 0, "second\n\x1b[2J");
         0
     });
-    let parts = ["FAIL counter: panic", "`Increment` panicked at ", "unlabelled.rs:", r"second\n\u{1b}[2J", "panics <- here"];
+    let parts = [
+        "FAIL counter: panic",
+        "`Increment` panicked at ",
+        "unlabelled.rs:",
+        r"second\n\u{1b}[2J",
+        "panics <- here",
+    ];
     assert!(!check(&case, &parts).contains('\x1b'));
 }
 
@@ -82,7 +105,14 @@ fn nondeterminism_shows_where_two_runs_part() {
         noise.load(SeqCst);
         n.fetch_add(1, SeqCst)
     });
-    check(&case, &["FAIL counter: nondeterministic", "which part at step 2", "<- another run of this schedule differs here"]);
+    check(
+        &case,
+        &[
+            "FAIL counter: nondeterministic",
+            "which part at step 2",
+            "<- another run of this schedule differs here",
+        ],
+    );
 }
 
 #[test]
@@ -95,7 +125,14 @@ fn a_spin_lock_is_blocked_and_its_loop_is_folded() {
         lock.store(false, SeqCst);
         old
     });
-    let report = check(&case, &["FAIL counter: blocked", "it keeps finding that A1 is true", "the same again"]);
+    let report = check(
+        &case,
+        &[
+            "FAIL counter: blocked",
+            "it keeps finding that A1 is true",
+            "the same again",
+        ],
+    );
     assert!(report.lines().count() < 30, "{report}");
 }
 
@@ -103,7 +140,9 @@ fn a_spin_lock_is_blocked_and_its_loop_is_folded() {
 fn a_long_run_of_many_threads_stays_short_and_narrow() {
     let test = Test::new("tickets", AtomicU64::default, |n, _| n.fetch_add(1, SeqCst));
     let busy = |test: Test<_, _, _>, _| test.thread(vec![Increment; 500]);
-    let case = (0..16).fold(test, busy).against(0, |n: &mut u64, _| std::mem::replace(n, *n + 1));
+    let case = (0..16)
+        .fold(test, busy)
+        .against(0, |n: &mut u64, _| std::mem::replace(n, *n + 1));
     let run = Search::explore().schedules(1).sample().run(&case).unwrap();
     let replay = run.sample().unwrap();
     let report = replay.report(None);

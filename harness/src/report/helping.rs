@@ -46,7 +46,9 @@ pub(super) fn annotate(names: &Names<'_>, rows: &mut [Row]) {
         };
         // Work that a thread has deferred to between its operations is tidying, not help.
         let before_help = next.filter(|&d| rep.site == Site::CONTROL && Tag::of(d) == Tag::Rdcss);
-let helps = row.op.and(foreign(&rep).or(before_help).or(call.and_then(foreign)));
+        let helps = row
+            .op
+            .and(foreign(&rep).or(before_help).or(call.and_then(foreign)));
         row.turns_to_help = next.is_some() && rep.found() == *next && helps != *next;
         row.helps = helps;
         if helps.is_some() || row.turns_to_help || !matches!(rep.op, Op::Read(_)) {

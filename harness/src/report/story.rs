@@ -3,12 +3,10 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use mcas_core::facade::{Site, Tag};
-
 use super::cause::Cause;
-use super::helping;
 use super::names::{Names, capital, counted, listed, thread, user_text};
 use super::timeline::{Grain, Timeline};
+use super::{helping, remarks};
 use crate::history::{Event, Op};
 use crate::ids::ThreadId;
 use crate::judge::{FailureKind, Ruling};
@@ -163,24 +161,20 @@ impl<'a> Story<'a> {
     }
 }
 
-/// Whether the run spends its steps inside one call or outside all of them, or goes round the lower
-/// layer and meets its descriptors.
+/// Whether calls would hide why a run is stuck: it spends its steps inside one call or outside all
+/// of them, or a thread was preempted in the middle of a call.
 fn stuck_below_the_calls(trace: &Trace) -> bool {
-    let mut lengths = vec![0; trace.calls.len()];
-    for call in trace
-        .steps
-        .iter()
-        .filter(|_| trace.layered)
-        .filter_map(|step| step.parent)
-    {
-        lengths[call.index()] += 1;
+    let fair = remarks::fair_from(trace).unwrap_or(remarks::END);
+    // For each call, how many steps it has and the position of its last.
+    let mut calls = vec![(0, 0); trace.calls.len()];
+    let steps = trace.steps.iter().enumerate().filter(|_| trace.layered);
+    for (i, step) in steps {
+        let Some(call) = step.parent else { continue };
+        let (length, last) = calls[call.index()];
+        if length > LONG_CALL || length > 0 && last + 1 < i && step.start <= fair {
+            return true;
+        }
+        calls[call.index()] = (length + 1, i);
     }
-    let bypasses = |step: &Event| {
-        step.parent.is_none()
-            && step.site != Site::FIELD
-            && step.found().map(Tag::of) == Some(Tag::Rdcss)
-    };
-    trace.steps.iter().any(bypasses)
-        || trace.calls.len() < LONG_CALL
-        || lengths.iter().any(|&length| length > LONG_CALL)
+    calls.len() < LONG_CALL
 }

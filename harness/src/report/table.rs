@@ -18,10 +18,10 @@ use crate::trace::Ending;
 
 /// About how many rows a table has at most.
 const ROWS: usize = 72;
-/// With more threads than this, all share one column, and each row names its thread.
-const COLUMNS: usize = 4;
+/// If the columns are wider than this together, the threads share one, and each row names its own.
+const TABLE_WIDTH: usize = 136;
 /// A row has one cell, so a wider one can run on into the next column.
-const COLUMN_WIDTH: usize = 44;
+const COLUMN_WIDTH: usize = 42;
 const GUTTER: usize = 3;
 
 const HELPING: Style = AnsiColor::Cyan.on_default();
@@ -56,7 +56,7 @@ pub(super) fn lines(story: &Story<'_>, ink: Ink) -> Vec<String> {
             .or_insert(thread(row.thread).len());
         *width = cells.text(row).width().min(COLUMN_WIDTH).max(*width);
     }
-    let shared = columns.len() > COLUMNS;
+    let shared = columns.values().map(|width| width + GUTTER).sum::<usize>() > TABLE_WIDTH;
     let (mut heading, mut starts) = (String::new(), FxHashMap::default());
     for (&t, width) in columns.iter().filter(|_| !shared) {
         starts.insert(t, heading.len());

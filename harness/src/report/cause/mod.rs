@@ -33,8 +33,8 @@ pub(super) struct Cause {
     /// Sentences that follow it.
     pub notes: Vec<String>,
     /// A sentence for each broken axiom but the first.
-pub others: Vec<String>,
-pub marks: Marks,
+    pub others: Vec<String>,
+    pub marks: Marks,
 }
 
 impl Cause {
@@ -113,9 +113,18 @@ impl Cause {
         let title =
             |violation: &Violation| format!("{} {}", violation.rule, violation.rule.title());
         suspects::mark(&layer, &first.witness, self);
-        let explain = |violation: &Violation, cause: &mut Self| format!("{}: {}.", title(violation), axioms::explain(&layer, violation, cause));
-let sentence = explain(first, self);
-self.others = others.iter().map(|other| explain(other, &mut Self::default())).collect();
+        let explain = |violation: &Violation, cause: &mut Self| {
+            format!(
+                "{}: {}.",
+                title(violation),
+                axioms::explain(&layer, violation, cause)
+            )
+        };
+        let sentence = explain(first, self);
+        self.others = others
+            .iter()
+            .map(|other| explain(other, &mut Self::default()))
+            .collect();
         if !others.is_empty() {
             self.notes.push(format!(
                 "Also broken: {}.",

@@ -58,7 +58,14 @@ impl SpanStructure for Scrambled {
                 let x = EventId::new(rng.usize(..history.events().len()));
                 let mut members = spans.of(x)[..rng.usize(..=spans.of(x).len())].to_vec();
                 members.push(span);
-                spans.denote(x, &members, spans.output(x).filter(|_| rng.bool()).unwrap_or(Output::Value(7)));
+                spans.denote(
+                    x,
+                    &members,
+                    spans
+                        .output(x)
+                        .filter(|_| rng.bool())
+                        .unwrap_or(Output::Value(7)),
+                );
             }
         }
     }
@@ -77,15 +84,23 @@ fn every_axiom_that_spans_can_break_is_explained_in_the_users_words() {
     let mut explained = BTreeMap::new();
     for seed in 0..600 {
         let replay = replay(Scrambled(seed));
-        let Some(defect) = replay.defect() else { continue };
+        let Some(defect) = replay.defect() else {
+            continue;
+        };
         let cause = Story::new(&replay).cause;
         assert!(!cause.marks.is_empty(), "{}", cause.sentence);
         assert!(replay.report(None).contains(&cause.sentence));
         assert!(replay.html().contains("class=\"mark\""));
         let sentences = [cause.sentence].into_iter().chain(cause.others);
         for (rule, sentence) in defect.rules.iter().zip(sentences) {
-            assert!(sentence.starts_with(&format!("{rule} {}: ", rule.title())), "{sentence}");
-            assert!(sentence.contains("left") || sentence.contains("right"), "{sentence}");
+            assert!(
+                sentence.starts_with(&format!("{rule} {}: ", rule.title())),
+                "{sentence}"
+            );
+            assert!(
+                sentence.contains("left") || sentence.contains("right"),
+                "{sentence}"
+            );
             explained.insert(*rule, sentence);
         }
     }
@@ -100,14 +115,31 @@ fn every_axiom_that_spans_can_break_is_explained_in_the_users_words() {
 #[test]
 fn the_rules_that_no_spans_can_break_are_explained_too() {
     let replay = replay(McasSpans::new());
-    let Story { names, oracle, timeline, .. } = &Story::new(&replay);
+    let Story {
+        names,
+        oracle,
+        timeline,
+        ..
+    } = &Story::new(&replay);
     let (history, judgement) = oracle.layers(names.trace).last().unwrap();
-    let layer = Layer { names, timeline, history, judgement };
+    let layer = Layer {
+        names,
+        timeline,
+        history,
+        judgement,
+    };
     let explain = |rule, events: &[usize]| {
         let events = events.iter().copied().map(EventId::new).collect();
-        let witness = Witness { events, spans: Vec::new(), word: Some(WordId::new(0)) };
+        let witness = Witness {
+            events,
+            spans: Vec::new(),
+            word: Some(WordId::new(0)),
+        };
         axioms::explain(&layer, &Violation { rule, witness }, &mut Cause::default())
     };
-    assert_eq!(explain(Rule::C5, &[0, 1]), "the allocation of left and the allocation of right both return left");
+    assert_eq!(
+        explain(Rule::C5, &[0, 1]),
+        "the allocation of left and the allocation of right both return left"
+    );
     assert!(explain(Rule::L, &[3]).ends_with("does not explain thread 1's `read right`"));
 }

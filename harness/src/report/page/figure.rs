@@ -129,7 +129,8 @@ impl<'a> Figure<'a> {
             .unwrap_or_default();
         let label = row
             .rep()
-            .map(|_| format!(" [{}]", wording::label(self.names, row))).unwrap_or_else(|| ":".to_owned());
+            .map(|_| format!(" [{}]", wording::label(self.names, row)))
+            .unwrap_or_else(|| ":".to_owned());
         capital(format!(
             "{number}{}{label} {}",
             thread(row.thread),
@@ -145,7 +146,8 @@ impl<'a> Figure<'a> {
             .max()
             .unwrap_or(TOP);
         let words = words::Words::new(self, below);
-        let lanes: Vec<_> = threads.values().chain(words.lanes()).collect();
+        let mut lanes: Vec<_> = threads.values().chain(words.lanes()).collect();
+        lanes.sort_by_key(|lane| lane.top);
         let height = lanes
             .iter()
             .map(|lane| lane.top + lane.height)

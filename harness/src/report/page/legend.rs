@@ -25,7 +25,7 @@ pub(super) fn legend(has_spans: bool) -> Markup {
                         "Read span.", "The same, with the value left as it was. Grey if it belongs to no operation, as is normal for a slow helper."))
                     (entry(span("opportunistic t2", 2, 52),
                         "Opportunistic span.", "A read that looks through a descriptor. No other kind may overlap a span on its word (disjointness)."))
-                    (entry(html! { 
+                    (entry(html! {
                             g.bunch.t1 { line x1="44" x2="44" y1="0" y2="24" {} }
                             g.span.write.t1 { rect x="4" y="7" width="42" height="3" rx="2" {} rect x="24" y="19" width="22" height="3" rx="2" {} }
                         },

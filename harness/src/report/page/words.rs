@@ -144,7 +144,7 @@ impl<'a> Words<'a> {
                 @for (x, _) in layer.history.events() {
                     @for seen in layer.judgement.observations(x) { (self.arrow(layer, x, seen)) }
                 }
-                
+
             }
         }
     }
