@@ -121,6 +121,9 @@ impl Timeline {
 
     fn push(&mut self, row: Row) {
         let time = row.rep().map_or(row.time, |rep| rep.start);
+        // A remark shares the time of a tick, which may start a call that is placed later.
+        let is_keyed =
+            self.grain == Grain::Steps || !matches!(row.what, What::Remark(_) | What::Aside(_));
         match (self.rows.last_mut(), &row.what) {
             (
                 Some(Row {
@@ -132,7 +135,9 @@ impl Timeline {
             ) if *thread == row.thread => *count += 1,
             _ => self.rows.push(row),
         }
-        self.by_time.entry(time).or_insert(self.rows.len() - 1);
+        if is_keyed {
+            self.by_time.entry(time).or_insert(self.rows.len() - 1);
+        }
     }
 
     fn annotate(&mut self, trace: &Trace) {

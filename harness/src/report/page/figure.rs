@@ -15,6 +15,7 @@ use crate::report::fold::{Item, gap_text};
 use crate::report::names::{Names, capital, thread};
 use crate::report::timeline::{Grain, Row, Timeline, What};
 use crate::report::wording;
+use crate::trace::Ending;
 
 /// The height of the strip that holds the letters of the marks.
 pub(super) const TOP: usize = 22;
@@ -253,6 +254,7 @@ impl<'a> Figure<'a> {
             } @else if layer.judgement.violations.is_empty() {
                 div.order {
                     "Linearization"
+                    @if !matches!(self.names.trace.ending, Ending::Finished | Ending::Leak(_)) { " so far" }
                     ol {
                         @for (x, event) in order.take(ORDERED) {
                             li class=(colour(event.thread)) tabindex="0" data-key=(self.key(x)) data-of=(self.key(x)) data-tip=(self.event_tip(x, event)) {

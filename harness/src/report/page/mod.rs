@@ -65,7 +65,7 @@ pub(super) fn page(story: &Story<'_>) -> String {
     page.into_string() + "\n"
 }
 
-/// A figure for each layer that was judged, the upper one first; or one of the bare steps.
+/// A figure for each layer that was judged, first the one that the text shows; or one of the bare steps.
 fn figures(story: &Story<'_>) -> Markup {
     let Story {
         names,
@@ -78,6 +78,10 @@ fn figures(story: &Story<'_>) -> Markup {
     let breaks_axiom = replay
         .defect()
         .is_some_and(|defect| defect.kind == FailureKind::Axiom);
+    let mut levels: Vec<_> = (0..layers.len().max(1)).collect();
+    if story.timeline.grain == Grain::Calls {
+        levels.reverse();
+    }
     let draw = |level: usize| {
         let grain = if level == 1 {
             Grain::Calls
@@ -110,7 +114,7 @@ fn figures(story: &Story<'_>) -> Markup {
         Figure::new(names, timeline, marks, layer, witness).draw(&title)
     };
     html! {
-        @for level in (0..layers.len().max(1)).rev() { (draw(level)) }
+        @for level in levels { (draw(level)) }
         @if breaks_axiom && layers.len() < structures.len() {
             p.note { "This layer gives no linearization, so the one above it is not judged." }
         }

@@ -241,7 +241,7 @@ impl<'a> Words<'a> {
             self.figure.blames(|w| &w.events, x) && self.figure.blames(|w| &w.spans, seen.by);
         html! {
             g.observes.bad[is_blamed] data-tip=(tip) data-key=(own) data-of={ (own) " " (self.keys(layer, x)) } {
-                path.curve d={ "M" (x1) " " (y1) "C" (x1 + reach) " " (peak) " " (x2 - reach) " " (peak) " " (x2) " " (y2) } {}
+                path.curve d={ "M" (x1) " " (y1) "C" (x1 + reach) " " (peak) " " (x2.saturating_sub(reach)) " " (peak) " " (x2) " " (y2) } {}
                 path.head d="M1 0l-8 -3.5v7z" transform={ "translate(" (x2) " " (y2) ") rotate(" (angle) ")" } {}
             }
         }
