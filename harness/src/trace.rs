@@ -32,7 +32,7 @@ pub enum Action {
     Pin,
     /// Unpinned itself or started a grace period, other than by returning.
     Unpin,
-    /// Spun for a long time without an access.
+    /// Spun for a long time without an access, or read a block of its own while not pinned.
     Spin,
 }
 

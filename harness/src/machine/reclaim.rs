@@ -69,6 +69,16 @@ pub(crate) fn allocate<T: 'static>(make: impl FnOnce() -> T) -> BlockId {
 #[inline]
 pub(crate) fn resolve(block: BlockId) -> *const dyn Any {
     let thread = me();
+    // Its maker may read a block with no pin, but may also have given it to a thread that retires
+    // it. A tick of its own lets that thread come first.
+    let unpinned_maker = |w: &mut World| {
+        let life = w.trace.blocks.get(block.index());
+        w.threads[thread.index()].guards == 0 && life.is_some_and(|life| life.maker == thread)
+    };
+    if thread != ThreadId::MAIN && world::with(unpinned_maker) {
+        pause(thread, Pending::Spin);
+        world::with(|w| w.tick(thread, Action::Spin));
+    }
     let result = world::with(|w| {
         assert!(w.memory.knows(block), "a handle that names no allocation");
         record_use(w, thread, block, None, w.running_tick())?;

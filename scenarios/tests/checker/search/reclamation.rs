@@ -219,3 +219,29 @@ fn check_agrees_with_every_interleaving_on_random_protocols() {
         assert!(counts.iter().all(|&n| n >= 15));
     }
 }
+
+/// One thread makes a block, publishes it and reads it. The other retires it if it finds it.
+fn maker_and_retirer(maker_pins: bool) -> Case {
+    let perform = move |link: &Cell, &makes: &bool| {
+        let guard = (maker_pins || !makes).then(Checked::pin);
+        if makes {
+            let block = Checked::allocate(|| ());
+            Checked::store(link, block.bits() + 1, SITE);
+            // SAFETY: `Checked` frees nothing while threads run; it reports the misuse instead.
+            unsafe { Checked::resolve::<()>(block) };
+        } else if let (Some(guard), bits @ 1..) = (&guard, Checked::load(link, SITE)) {
+            Checked::store(link, 0, SITE);
+            // SAFETY: likewise.
+            unsafe { Checked::retire::<()>(guard, Handle::of(bits - 1), Grace::One) };
+        }
+    };
+    let test = Test::new("maker", || Checked::cell(0, SITE), perform);
+    let test = test.thread([true]).thread([false]).finally([false]);
+    test.against((), |(), _| ())
+}
+
+#[test]
+fn a_maker_needs_a_pin_once_another_thread_can_retire_its_block() {
+    assert!(check_finds_one(&Search::check(), &maker_and_retirer(false)));
+    assert!(!check_finds_one(&Search::check(), &maker_and_retirer(true)));
+}
