@@ -8,6 +8,7 @@
 //!
 //! A thread has to start its operation to learn its first word, so starts come early. Each schedule
 //! is run again with every start moved up to its first step, and that run is the one judged.
+//! Loom does not see real-time order, so the [retimings] of that run are tried too.
 
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
@@ -17,6 +18,7 @@ use corosensei::stack::DefaultStack;
 use loom::sync::atomic::{AtomicUsize, Ordering};
 use rustc_hash::FxHashMap;
 
+use super::retime::retimings;
 use super::tally::Tally;
 use super::worker::{Plan, Worker, with_lent};
 use crate::Error;
@@ -33,6 +35,8 @@ const MAX_THREADS: usize = 4;
 const MAX_BRANCHES: usize = 60_000;
 /// A run that is longer than this when nothing contends would not fit loom under contention.
 const MAX_TICKS: usize = 10_000;
+/// How many orders of starts a bounded search tries for each run: all those of four operations.
+const BOUNDED_RETIMINGS: usize = 24;
 /// The stack on which runs are judged, as that of a loom thread is small.
 const JUDGE_STACK: usize = 8 << 20;
 
@@ -144,7 +148,22 @@ fn judge_last_run() {
             machine.end();
             machine.follow(&worker.plan.case, &tighten(machine.trace()));
             worker.inspect();
+            retime(worker);
         });
+    }
+}
+
+fn retime(worker: &mut Worker) {
+    let search = &worker.plan.search;
+    if search.unjudged || worker.tally.settled() {
+        return;
+    }
+    let most = search.preemptions.map_or(usize::MAX, |_| BOUNDED_RETIMINGS);
+    for schedule in retimings(worker.judge.machine.trace()).take(most) {
+        if worker.proceed().is_break() {
+            return;
+        }
+        schedule.iter().for_each(|schedule| worker.probe(schedule));
     }
 }
 

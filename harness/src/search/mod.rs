@@ -5,6 +5,7 @@ pub(crate) mod dpor;
 mod loom;
 mod pool;
 mod random;
+mod retime;
 mod run;
 mod shard;
 mod tally;

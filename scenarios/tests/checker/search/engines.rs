@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use mcas_harness::{Case, Search};
+use fastrand::Rng;
+use mcas_harness::sync::{AtomicU64, Ordering::SeqCst};
+use mcas_harness::{Case, Search, Test, Verdict};
 
 use super::programs::{random_program, small_cases};
 use super::{Class, judged};
@@ -70,4 +72,63 @@ fn unbounded_loom_reaches_every_outcome_and_every_reads_from_class() {
     for seed in 0..scaled(60) {
         assert_loom_is_complete(&random_program(seed, 4 + seed as usize % 4));
     }
+}
+
+/// A register whose operations each load a copy of it, or store a value in some of its copies.
+fn copies(threads: &[Vec<(Vec<usize>, Option<u64>)>]) -> Case {
+    let perform = |copies: &[AtomicU64; 3], (which, value): &(Vec<usize>, Option<u64>)| match *value
+    {
+        Some(value) => {
+            which.iter().for_each(|&i| copies[i].store(value, SeqCst));
+            value
+        }
+        None => copies[which[0]].load(SeqCst),
+    };
+    let test = Test::new(&format!("{threads:?}"), Default::default, perform);
+    let test = threads.iter().cloned().fold(test, Test::thread);
+    test.against(0, |register: &mut u64, (_, value)| {
+        *register = value.unwrap_or(*register);
+        *register
+    })
+}
+
+fn verdict(search: Search, case: &Case) -> Verdict {
+    search.run(case).expect("a search").verdict()
+}
+
+#[test]
+fn every_engine_finds_a_stale_read_that_shares_no_word_with_the_write() {
+    let (read, write) = (vec![(vec![0], None)], vec![(vec![1], Some(1))]);
+    for threads in [[read.clone(), write.clone()], [write, read]] {
+        for search in [Search::check(), Search::loom()] {
+            assert_eq!(verdict(search.clone(), &copies(&threads)), Verdict::Fail);
+            assert_eq!(
+                verdict(search.preemptions(0), &copies(&threads)),
+                Verdict::Fail
+            );
+        }
+        assert_eq!(verdict(Search::explore(), &copies(&threads)), Verdict::Fail);
+    }
+}
+
+#[test]
+fn unbounded_loom_fails_exactly_where_check_does() {
+    let mut counts = [0; 2];
+    for seed in 0..scaled(300) {
+        let mut rng = Rng::with_seed(seed);
+        let mut threads = vec![Vec::new(); rng.usize(2..=3)];
+        for value in 0..rng.u64(3..=4) {
+            let mut which = vec![0, 1, 2];
+            rng.shuffle(&mut which);
+            which.truncate(rng.usize(2..=3));
+            let thread = rng.choice(&mut threads).expect("a thread");
+            thread.push((which, rng.bool().then_some(value + 1)));
+        }
+        let case = copies(&threads);
+        let expected = verdict(Search::check(), &case);
+        assert_eq!(verdict(Search::loom(), &case), expected, "{case:?}");
+        counts[usize::from(expected == Verdict::Fail)] += 1;
+    }
+    println!("passed and failed {counts:?}");
+    assert!(counts.iter().all(|&n| n >= 30));
 }
