@@ -131,12 +131,12 @@ impl Facade for Checked {
         reclaim::retire(block(handle), grace);
     }
 
-    fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
+    unsafe fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
         reclaim::defer(Box::new(task));
     }
 
     /// A thread's slot has the thread's own number, so that it does not depend on the schedule.
-    fn lease() -> &'static Slot<Self> {
+    unsafe fn lease() -> &'static Slot<Self> {
         slot(SlotIndex::new(inside::me().index() as u16))
     }
 

@@ -24,7 +24,7 @@
 //! # Limits
 //!
 //! - A value has 62 bits, and an MCAS at most [`MAX_ENTRIES`] entries.
-//! - At most 65,536 threads that have called `mcas` may be alive at once. One more panics.
+//! - At most 65,536 threads that have changed a word may be alive at once. One more panics.
 //! - The default algorithm tells a thread's operations apart by a 46-bit sequence number. It goes
 //!   wrong only if one thread stays paused inside an operation while another makes an exact
 //!   multiple of 2<sup>46</sup> descriptors: eight days of doing nothing else, at 10 ns each.

@@ -2,47 +2,28 @@
 //!
 //! The allocator counts for the whole process, so this file has one test.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::System;
 use std::any::type_name;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 use std::{array, thread};
 
 use mcas_core::algorithm::{Algorithm, Guerraoui, Harris, Reuse, Swift};
 use mcas_core::{Word, Words, mcas, update};
-
-static ALLOCATED: AtomicUsize = AtomicUsize::new(0);
-static FREED: AtomicUsize = AtomicUsize::new(0);
-
-struct Counting;
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-// SAFETY: it passes every call on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATED.fetch_add(layout.size(), Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        FREED.fetch_add(layout.size(), Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 /// Runs `step` many times. Returns the bytes allocated, having checked that few of them were kept.
 fn stays_flat(what: &str, times: usize, mut step: impl FnMut()) -> usize {
-    let live = || ALLOCATED.load(Relaxed).saturating_sub(FREED.load(Relaxed));
     step();
-    let (before, allocated) = (live(), ALLOCATED.load(Relaxed));
+    let region = Region::new(ALLOCATOR);
     (1..times).for_each(|_| step());
-    let kept = live().saturating_sub(before);
+    let change = region.change();
+    let kept = change
+        .bytes_allocated
+        .saturating_sub(change.bytes_deallocated);
     assert!(kept < 1 << 20, "{what} kept {kept} bytes");
-    ALLOCATED.load(Relaxed) - allocated
+    change.bytes_allocated
 }
 
 /// Returns the bytes that operations on existing words allocated.

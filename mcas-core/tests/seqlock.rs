@@ -1,8 +1,8 @@
 //! Every access weaker than `SeqCst`, on loom's own atomics.
 //!
 //! The harness assumes sequential consistency, so it cannot see a missing fence. Here the shipped
-//! code of the reused descriptors runs under loom's model of weak memory. Each test is run again
-//! with one kind of ordering taken away, and loom must then find the failure.
+//! code of the reused descriptors runs under loom's model of weak memory. Each seqlock test is run
+//! again with one kind of fence taken away, and loom must then find the failure.
 
 use std::sync::atomic::Ordering::{self, Acquire, Release, SeqCst};
 use std::{array, ptr};
@@ -70,13 +70,14 @@ impl<const WITHOUT: Flaw> Facade for Loom<WITHOUT> {
         unsafe { &*ptr::with_exposed_provenance(address.bits() as usize) }
     }
 
-    fn lease() -> &'static Slot<Self> {
+    unsafe fn lease() -> &'static Slot<Self> {
         // SAFETY: `model` keeps the slot until its threads have ended.
         unsafe { &*SLOT.get().cast() }
     }
 
     unsafe fn slot<'a>(_: SlotIndex) -> &'a Slot<Self> {
-        Self::lease()
+        // SAFETY: there is only one.
+        unsafe { Self::lease() }
     }
 
     fn pin() {}
@@ -93,7 +94,7 @@ impl<const WITHOUT: Flaw> Facade for Loom<WITHOUT> {
         unreachable!("reused descriptors are not retired")
     }
 
-    fn defer((): &(), _: impl FnOnce()) {
+    unsafe fn defer((): &(), _: impl FnOnce()) {
         unreachable!("reused descriptors leave no tasks")
     }
 }
@@ -132,13 +133,13 @@ fn fields(round: u64) -> Update {
 fn rdcss_fields<F: Facade<Cell = AtomicU64>>() {
     model::<F>(
         |[word, _]| {
-            word.swap(F::lease().set_rdcss(fields(1)).bits(), SeqCst);
-            F::lease().set_rdcss(fields(2));
+            word.swap(visit::<F>().lease().set_rdcss(fields(1)).bits(), SeqCst);
+            visit::<F>().lease().set_rdcss(fields(2));
         },
         |[word, _]| {
             let name = word.load(SeqCst);
             if name != 0 {
-                let copy = F::lease().rdcss(Name::of(name));
+                let copy = visit::<F>().lease().rdcss(Name::of(name));
                 assert!(copy.is_none_or(|copy| copy == fields(1)), "torn");
             }
         },
@@ -147,7 +148,7 @@ fn rdcss_fields<F: Facade<Cell = AtomicU64>>() {
 
 /// The owner publishes one MCAS descriptor, and then reuses it.
 fn describe_twice<F: Facade<Cell = AtomicU64>>([word, _]: &Cells) {
-    let own = F::lease();
+    let own = visit::<F>().lease();
     for round in [1, 2] {
         let entries = &[fields(round); 2][..round as usize];
         let d = visit::<F>().renew(&own, Tag::Mcas.on(0), entries);
@@ -163,8 +164,8 @@ fn describe_twice<F: Facade<Cell = AtomicU64>>([word, _]: &Cells) {
 fn validated<F: Facade<Cell = AtomicU64>>([word, _]: &Cells, copy: fn(&Slot<F>) -> bool) {
     let d = word.load(SeqCst);
     if d != 0 {
-        let right = copy(&F::lease());
-        let status = Name::of(d).status_in(F::lease().status.load(SeqCst));
+        let right = copy(&visit::<F>().lease());
+        let status = Name::of(d).status_in(visit::<F>().lease().status.load(SeqCst));
         assert!(right || status.is_none(), "torn");
     }
 }

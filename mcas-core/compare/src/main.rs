@@ -148,7 +148,12 @@ fn print_targets(rows: &[Row]) {
 }
 
 fn print_memory() {
-    header(&["KiB, after", "1 million", "5 million", "10 million"]);
+    header(&[
+        "growth in KiB, after",
+        "1 million",
+        "5 million",
+        "10 million",
+    ]);
     let row = |name: &str, growth: [isize; 10]| {
         let [one, five, ten] = [1, 5, 10].map(|millions| growth[millions - 1] / 1024);
         println!("| {name} | {one} | {five} | {ten} |");

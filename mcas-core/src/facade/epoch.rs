@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::LazyLock;
 
-use crossbeam_epoch::{Collector, Guard, LocalHandle};
+use crossbeam_epoch::{Collector, LocalHandle};
 
 /// Left alone, the collector runs about four tasks for each pin. An operation may defer many more,
 /// so a thread also collects whenever it has deferred this many.
@@ -23,9 +23,13 @@ thread_local! {
     static DEFERRED: Cell<usize> = const { Cell::new(0) };
 }
 
+/// A pin. It is opaque, so that safe code cannot defer a task through it.
+#[derive(Debug)]
+pub struct Guard(crossbeam_epoch::Guard);
+
 #[inline]
 pub fn pin() -> Guard {
-    HANDLE
+    let guard = HANDLE
         .try_with(|handle| {
             // Tasks run pinned, so this also keeps one collection from starting another.
             let due = DEFERRED.get() >= COLLECT_AFTER && !handle.is_pinned();
@@ -36,16 +40,17 @@ pub fn pin() -> Guard {
             }
             guard
         })
-        .unwrap_or_else(|_| pin_while_exiting())
+        .unwrap_or_else(|_| pin_while_exiting());
+    Guard(guard)
 }
 
 /// Pins a thread whose own handle has been destroyed. The first pin of a fresh handle runs tasks,
 /// and tasks pin: they share that handle, or the stack would grow with the backlog.
 #[cold]
-fn pin_while_exiting() -> Guard {
+fn pin_while_exiting() -> crossbeam_epoch::Guard {
     if let Some(handle) = STAND_IN.get() {
-        // SAFETY: it is set only during the `pin` below, further up this thread's stack. Tasks are
-        // this crate's own and do not unwind.
+        // SAFETY: it is set only during the `pin` below, further up this thread's stack. Tasks do
+        // not unwind.
         return unsafe { handle.as_ref() }.pin();
     }
     let handle = COLLECTOR.register();
@@ -58,7 +63,7 @@ fn pin_while_exiting() -> Guard {
 #[inline]
 pub fn defer(guard: &Guard, task: impl FnOnce() + Send + 'static) {
     DEFERRED.set(DEFERRED.get().saturating_add(1));
-    guard.defer(task);
+    guard.0.defer(task);
 }
 
 /// Collects now, or at the next chance if the thread is pinned.

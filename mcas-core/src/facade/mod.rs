@@ -135,11 +135,15 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     ///
     /// # Safety
     /// `handle` came from [`Facade::allocate`] for a `T`, is retired once, and no thread uses it
-    /// after `grace`.
+    /// after `grace`. Its destructor is fit to be a task of [`Facade::defer`].
     unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace);
 
     /// Runs `task` some time after one grace period. The task may take steps.
-    fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
+    ///
+    /// # Safety
+    /// The task may run inside any thread's [`Facade::pin`], in the middle of an operation. So it
+    /// must not unwind, and must not call an operation of this crate's words.
+    unsafe fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
 
     /// Hint: something large has been retired, and should not wait for a batch to fill.
     #[inline]
@@ -150,8 +154,11 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     fn pause(_spins: u32) {}
 
     /// This thread's slot of reused descriptors. Leases nest, and nested ones share the slot.
+    ///
+    /// # Safety
+    /// The slot is used only as the listings use it, and only on this thread.
     #[doc(hidden)]
-    fn lease() -> Self::Lease;
+    unsafe fn lease() -> Self::Lease;
 
     /// Any thread's slot. Slots are never freed.
     ///

@@ -84,7 +84,7 @@ fn claim() -> Lease {
         let claimed = &CLAIMED[index.get()];
         !claimed.load(SeqCst) && !claimed.swap(true, SeqCst)
     });
-    let index = free.expect("more than 65,536 live threads have called mcas");
+    let index = free.expect("more than 65,536 live threads have changed a word of mcas-core");
     let slot = made(index).unwrap_or_else(|| {
         SLOTS[index.get()].store(Box::into_raw(Box::new(Slot::new(index))), SeqCst);
         get(index)

@@ -23,7 +23,7 @@ impl Sealed for Std {}
 
 impl Facade for Std {
     type Cell = AtomicU64;
-    type Guard = crossbeam_epoch::Guard;
+    type Guard = epoch::Guard;
     type Lease = slots::Lease;
 
     #[inline]
@@ -92,7 +92,7 @@ impl Facade for Std {
     }
 
     #[inline]
-    fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
+    unsafe fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
         epoch::defer(guard, task);
     }
 
@@ -105,7 +105,7 @@ impl Facade for Std {
     }
 
     #[inline]
-    fn lease() -> slots::Lease {
+    unsafe fn lease() -> slots::Lease {
         slots::lease()
     }
 

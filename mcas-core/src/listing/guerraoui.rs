@@ -126,13 +126,15 @@ pub trait Guerraoui: Visit {
 
     /// Detaches and retires `d` after a grace period.
     fn detach_later(&self, d: u64, keep: impl Send + 'static) {
-        Self::Facade::defer(self.guard(), move || {
+        let task = move || {
             // SAFETY: this visit goes only to the words of `d`, which `keep` holds in place.
             let visit = unsafe { Self::begin() };
             visit.detach(d);
             visit.retire(d);
             drop(keep);
-        });
+        };
+        // SAFETY: the task only detaches and retires.
+        unsafe { Self::Facade::defer(self.guard(), task) }
     }
 
     /// Replaces `d` by a value in each word that still holds it.

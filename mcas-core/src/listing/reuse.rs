@@ -38,6 +38,13 @@ pub trait Reuse: Visit {
         Layer(self)
     }
 
+    /// This thread's slot.
+    #[inline]
+    fn lease(&self) -> <Self::Facade as Facade>::Lease {
+        // SAFETY: this is the listing.
+        unsafe { Self::Facade::lease() }
+    }
+
     /// The slot of `d`, which is this visit's own or was found in a word.
     #[inline]
     fn slot(&self, d: u64) -> &Slot<Self::Facade> {
@@ -62,7 +69,7 @@ pub trait Reuse: Visit {
     /// Changes every word if all of them are as expected, and says whether it did.
     fn mcas(&self, entries: &mut [Update]) -> Result<bool, Error> {
         super::arrange(entries)?;
-        let own = Self::Facade::lease();
+        let own = self.lease();
         let d = self.renew(&own, Tag::Mcas.on(0), entries);
         for (index, &e) in entries.iter().enumerate() {
             own.set_entry(index, e);
@@ -206,7 +213,7 @@ pub trait Reuse: Visit {
         loop {
             let old = self.lower().read(p, Site::PEEK);
             if Tag::of(old) == Tag::Mcas {
-                own.get_or_insert_with(Self::Facade::lease);
+                own.get_or_insert_with(|| self.lease());
                 let word = Self::Facade::address(p);
                 self.clear(Obstacle { word, d: old });
             } else if self.lower().cas(p, old, value, Site::WRITE) == old {
@@ -221,7 +228,7 @@ pub trait Reuse: Visit {
 impl<V: Reuse> Rdcss for V {
     #[inline]
     fn describe(&self, request: Request) -> u64 {
-        Tag::Rdcss.on(V::Facade::lease().set_rdcss(request.update).bits())
+        Tag::Rdcss.on(self.lease().set_rdcss(request.update).bits())
     }
 
     #[cold]

@@ -56,7 +56,7 @@ pub trait Swift: Reuse {
     /// The private attempt. Its result is `Cancelled` if the operation has still to be done.
     #[inline(always)]
     fn attempt(&self, entries: &[Update]) -> Status {
-        let lease = Self::Facade::lease();
+        let lease = self.lease();
         let own = &*lease;
         let d = self.renew(own, PRIVATE, entries);
         own.set_last(entries[entries.len() - 1].word);
