@@ -55,7 +55,6 @@ fn a_stall_is_shown_and_so_is_the_help_that_gets_past_it() {
         .iter()
         .find(|report| report.contains("The main thread helped thread 1's"));
     let report = helped.unwrap_or_else(|| panic!("{reports:#?}"));
-    println!("{report}");
     assert!(
         report.contains("  stalls\n") && report.contains("Thread 1 stalls, and the others go on")
     );

@@ -25,7 +25,6 @@ fn check(case: &Case, parts: &[&str]) -> String {
     let run = Search::check().run(case).unwrap();
     let replay = run.failure().expect("a failure").replay().unwrap();
     let report = replay.report(None);
-    println!("{report}");
     let squeezed = report.split_whitespace().collect::<Vec<_>>().join(" ");
     for part in parts {
         assert!(squeezed.contains(part), "no `{part}` in\n{report}");
@@ -146,7 +145,6 @@ fn a_long_run_of_many_threads_stays_short_and_narrow() {
     let run = Search::explore().schedules(1).sample().run(&case).unwrap();
     let replay = run.sample().unwrap();
     let report = replay.report(None);
-    println!("{report}");
     assert!(report.starts_with("PASS  tickets: linearizable"));
     assert!(report.contains("left out") && report.contains("A1: 7999 -> 8000"));
     assert!(report.lines().count() < 100 && report.lines().all(|line| line.len() < 100));

@@ -28,6 +28,12 @@ pub(super) fn mark(layer: &Layer<'_>, witness: &Witness, cause: &mut Cause) {
         .max()
         .unwrap_or(0);
 
+    let declared: FxHashMap<_, _> = names
+        .trace
+        .descriptors
+        .iter()
+        .map(|d| (d.bits, d))
+        .collect();
     let (mut held, mut decided) = (FxHashMap::default(), FxHashMap::default());
     // The words that hold a descriptor that was put there after its verdict.
     let mut late = FxHashSet::default();
@@ -68,12 +74,7 @@ pub(super) fn mark(layer: &Layer<'_>, witness: &Witness, cause: &mut Cause) {
             (_, Some(&(step, status)), _)
                 if Tag::of(new) == Tag::Value && rep.site != Site::WRITE =>
             {
-                let d = names
-                    .trace
-                    .descriptors
-                    .iter()
-                    .find(|d| d.bits == old)
-                    .filter(|_| status != Status::Succeeded);
+                let d = declared.get(&old).filter(|_| status != Status::Succeeded);
                 let entry = d.and_then(|d| {
                     layer
                         .history
