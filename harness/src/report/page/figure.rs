@@ -220,7 +220,7 @@ impl<'a> Figure<'a> {
                     }
                 },
                 (None, What::Aside(text)) => html! {
-                    g.aside { line x1=(x) x2=(x) y1="0" y2=(height) {} text x=(x + 6) y="15" { (text) } }
+                    g.aside { line x1=(x) x2=(x) y1="0" y2=(height) {} text x=(x + 6) y=(TOP + 9) { (text) } }
                 },
                 _ => html! {},
             },
@@ -251,7 +251,7 @@ impl<'a> Figure<'a> {
         html! {
             @if self.witness.is_some() {
                 p.note { "An axiom is broken, so the spans give no linearization." }
-            } @else if layer.judgement.violations.is_empty() {
+            } @else if layer.judgement.violations.is_empty() && order.clone().next().is_some() {
                 div.order {
                     "Linearization"
                     @if !matches!(self.names.trace.ending, Ending::Finished | Ending::Leak(_)) { " so far" }
