@@ -1,1 +1,22 @@
-//! Snapshots of failing schedules. The tests are in `tests/`.
+//! Tests that need every other crate. The snapshots of failing schedules are in `tests/`; this
+//! file makes the code in the manual into doctests.
+
+macro_rules! pages {
+    ($($page:ident $path:literal,)*) => {$(
+        #[cfg(doctest)]
+        #[doc = include_str!($path)]
+        mod $page {}
+    )*};
+}
+
+pages! {
+    readme "../../README.md",
+    start "../../docs/start.md",
+    scenarios "../../docs/scenarios.md",
+    failures "../../docs/failures.md",
+    own_algorithm "../../docs/own-algorithm.md",
+    library "../../docs/library.md",
+    axioms "../../docs/axioms.md",
+    architecture "../../docs/architecture.md",
+    performance "../../docs/performance.md",
+}
