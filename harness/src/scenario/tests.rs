@@ -6,6 +6,7 @@ use miette::GraphicalReportHandler;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::reduce::Reduction;
 use super::*;
 use crate::text::is_unprintable;
 
