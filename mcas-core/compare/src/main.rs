@@ -12,7 +12,7 @@ use mcas_core::Words;
 use mcas_core::algorithm::{Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
 use workload::{Mix, Workload, sample};
 
-const ROUNDS: usize = 15;
+const ROUNDS: usize = 25;
 
 type Sampler = fn(Workload) -> Option<f64>;
 

@@ -2,16 +2,16 @@
 
 use std::hint::black_box;
 use std::sync::Barrier;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{array, thread};
 
 use crate::contestants::Counters;
 
-const SAMPLE: Duration = Duration::from_millis(10);
+const SAMPLE: Duration = Duration::from_millis(4);
 /// Choices of words are drawn beforehand, so that drawing them is not timed.
-const CHOICES: usize = 32 * BATCH;
+const CHOICES: usize = 8 * BATCH;
 /// Choices between two looks at the clock.
-const BATCH: usize = 500;
+const BATCH: usize = 2000;
 
 /// One row of the table, but for the number of words in an update.
 #[derive(Clone, Copy)]
@@ -33,15 +33,15 @@ pub enum Mix {
 pub fn choices<const K: usize>(words: usize, seed: usize) -> Vec<[u16; K]> {
     let mut random = fastrand::Rng::with_seed(seed as u64);
     let mut choice = || {
-        let mut chosen = Vec::new();
-        while chosen.len() < K {
-            let word = random.usize(..words) as u16;
-            if !chosen.contains(&word) {
-                chosen.push(word);
-            }
+        // Floyd's sampling: one draw for each word.
+        let mut chosen = [0; K];
+        for (i, highest) in (words - K..words).enumerate() {
+            let word = random.usize(..=highest) as u16;
+            let taken = chosen[..i].contains(&word);
+            chosen[i] = if taken { highest as u16 } else { word };
         }
         chosen.sort_unstable();
-        array::from_fn(|i| chosen[i])
+        chosen
     };
     (0..CHOICES).map(|_| choice()).collect()
 }
@@ -51,6 +51,15 @@ struct Done {
     updates: usize,
     loads: usize,
     time: Duration,
+    quickest_batch: Option<Duration>,
+}
+
+#[inline(never)]
+fn load_all<const K: usize>(counters: &impl Counters, choices: &[[u16; K]]) -> u64 {
+    let loads = choices
+        .iter()
+        .map(|choice| counters.load(choice[K / 2].into()));
+    loads.fold(0, u64::wrapping_add)
 }
 
 #[inline(never)]
@@ -64,20 +73,21 @@ fn run<C: Counters, const K: usize>(counters: &C, mix: Mix, choices: &[[u16; K]]
             Mix::ReadMostly => BATCH / 10,
             Mix::Loads => 0,
         });
-        let load = |sum: u64, c: &[u16; K]| sum.wrapping_add(counters.load(c[K / 2].into()));
         let mut reads = loads.chunks(9);
         for choice in updates {
             while !add(choice.map(usize::from)) {}
             if let Some(reads) = reads.next() {
-                black_box(reads.iter().fold(0, load));
+                black_box(load_all(counters, reads));
             }
         }
         if updates.is_empty() {
-            black_box(loads.iter().fold(0, load));
+            black_box(load_all(counters, loads));
         }
         done.updates += updates.len();
         done.loads += loads.len();
-        done.time = start.elapsed();
+        let took = start.elapsed() - done.time;
+        done.time += took;
+        done.quickest_batch = Some(done.quickest_batch.map_or(took, |best| best.min(took)));
         if done.time >= SAMPLE {
             break;
         }
@@ -85,7 +95,8 @@ fn run<C: Counters, const K: usize>(counters: &C, mix: Mix, choices: &[[u16; K]]
     done
 }
 
-/// One sample: nanoseconds for each finished operation, over all threads together.
+/// One sample: nanoseconds for each finished operation, over all threads together. On one thread
+/// it is that of the quickest batch, which no other program has interrupted.
 pub fn sample<C: Counters, const K: usize>(workload: Workload) -> Option<f64> {
     if workload.threads > 1 && !C::SHARED {
         return None;
@@ -107,6 +118,9 @@ pub fn sample<C: Counters, const K: usize>(workload: Workload) -> Option<f64> {
     let added: u64 = (0..workload.words).map(|i| counters.load(i)).sum();
     let updates: usize = done.iter().map(|done| done.updates).sum();
     assert_eq!(added, (updates * K) as u64, "an update was lost");
+    if let [alone] = &done[..] {
+        return Some(alone.quickest_batch?.as_nanos() as f64 / BATCH as f64);
+    }
     let rate = |done: &Done| (done.updates + done.loads) as f64 / done.time.as_nanos() as f64;
     Some(1.0 / done.iter().map(rate).sum::<f64>())
 }
