@@ -16,6 +16,7 @@ pages! {
     failures "../../docs/failures.md",
     own_algorithm "../../docs/own-algorithm.md",
     library "../../docs/library.md",
+    algorithms "../../docs/algorithms.md",
     axioms "../../docs/axioms.md",
     architecture "../../docs/architecture.md",
     performance "../../docs/performance.md",
