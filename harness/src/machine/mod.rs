@@ -41,6 +41,7 @@ pub struct Machine {
     /// The thread of the last tick.
     last: Option<ThreadId>,
     preemptions: usize,
+    ticks: usize,
     /// Ticks since an operation last returned.
     quiet: usize,
     bound: usize,
@@ -108,6 +109,11 @@ impl Machine {
     /// The preemptions so far.
     pub fn preemptions(&self) -> usize {
         self.preemptions
+    }
+
+    /// The ticks of all its runs, which measure work in a way that is the same on every machine.
+    pub(crate) fn ticks(&self) -> usize {
+        self.ticks
     }
 
     /// What an enabled thread will do next.
@@ -219,6 +225,7 @@ impl Machine {
             self.quiet + 1
         };
         self.last = Some(thread);
+        self.ticks += 1;
         self.resume(thread);
     }
 

@@ -136,7 +136,13 @@ impl Worker {
 
     /// Tries a schedule outside the search's own. It counts only if it fails.
     pub fn probe(&mut self, schedule: &Schedule) {
-        if let Ruling::Fail(defect) = self.judge.follow(&self.plan.case, schedule) {
+        self.judge.machine.follow(&self.plan.case, schedule);
+        self.probe_last_run();
+    }
+
+    /// The same, for the run that the machine has just ended.
+    pub fn probe_last_run(&mut self) {
+        if let Ruling::Fail(defect) = self.judge.rule(&self.plan.case) {
             self.report(defect);
         }
     }

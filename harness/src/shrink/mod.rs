@@ -50,8 +50,8 @@ impl Witness {
 struct Shrinker<'a> {
     judge: Judge,
     fault: Defect,
-    /// The ticks left to the current stage.
-    budget: usize,
+    /// The machine's tick count at which the current stage ends.
+    limit: usize,
     interrupted: &'a dyn Fn() -> bool,
 }
 
@@ -61,7 +61,7 @@ pub(crate) fn shrink(case: &Case, finding: Finding, interrupted: &dyn Fn() -> bo
     let mut shrinker = Shrinker {
         judge,
         fault: finding.defect,
-        budget: CASE_BUDGET,
+        limit: CASE_BUDGET,
         interrupted,
     };
     let repeats = shrinker.fault.kind != FailureKind::Nondeterministic;
@@ -80,16 +80,16 @@ pub(crate) fn shrink(case: &Case, finding: Finding, interrupted: &dyn Fn() -> bo
 
 impl Shrinker<'_> {
     fn spent(&self) -> bool {
-        self.budget == 0 || (self.interrupted)()
+        self.judge.machine.ticks() >= self.limit || (self.interrupted)()
     }
 
-    fn spend(&mut self, ticks: usize) {
-        self.budget = self.budget.saturating_sub(ticks + 1);
+    /// The tick count after `budget` more.
+    fn after(&self, budget: usize) -> usize {
+        self.judge.machine.ticks() + budget
     }
 
     /// The run that the machine has just ended, if it shows the fault.
     fn witness(&mut self, case: &Case) -> Option<Witness> {
-        self.spend(self.judge.machine.trace().ticks.len());
         let shown = matches!(self.judge.rule(case), Ruling::Fail(d) if self.fault.same_fault(&d));
         shown.then(|| Witness::of(self.judge.machine.trace()))
     }
@@ -99,30 +99,32 @@ impl Shrinker<'_> {
         self.witness(case)
     }
 
-    /// Searches with 0, 1, … `most` preemptions until the budget falls to `floor`. Returns the first
+    /// Searches with 0, 1, … `most` preemptions for at most `budget` ticks. Returns the first
     /// witness, or with `simplest`, the simplest at the first bound that has any.
     fn search(
         &mut self,
         case: &Case,
         most: usize,
-        floor: usize,
+        budget: usize,
         simplest: bool,
     ) -> Option<Witness> {
-        let mut best: Option<Witness> = None;
+        let (mut best, limit) = (None::<Witness>, self.after(budget));
         for bound in 0..=most.min(MAX_PREEMPTIONS) {
             let mut tree = Tree::new(case, Subtree::default(), Some(bound));
-            while self.budget > floor && !self.spent() && (simplest || best.is_none()) {
-                if tree.descend(&mut self.judge.machine, case) == Leaf::Complete {
+            while self.judge.machine.ticks() < limit
+                && !self.spent()
+                && (simplest || best.is_none())
+            {
+                let Some(leaf) = tree.next(&mut self.judge.machine, case) else {
+                    break;
+                };
+                if leaf == Leaf::Complete {
                     self.judge.machine.end();
                     let better =
                         |new: &Witness| best.as_ref().is_none_or(|old| new.cost < old.cost);
                     best = self.witness(case).filter(better).or(best);
                 } else {
                     self.judge.machine.discard();
-                    self.spend(tree.depth());
-                }
-                if tree.backtrack().is_break() {
-                    break;
                 }
             }
             if best.is_some() {
@@ -155,8 +157,7 @@ impl Shrinker<'_> {
             let guide = schedule::project(&witness.positions, witness.schedule.stalled, &kept);
             let mut found = self.follow(&smaller, &guide);
             if found.is_none() && searching {
-                let floor = self.budget.saturating_sub(CANDIDATE_BUDGET);
-                found = self.search(&smaller, MAX_PREEMPTIONS, floor, false);
+                found = self.search(&smaller, MAX_PREEMPTIONS, CANDIDATE_BUDGET, false);
             }
             if let Some(found) = found {
                 return Some((smaller, found));
@@ -166,7 +167,7 @@ impl Shrinker<'_> {
     }
 
     fn shrink_schedule(&mut self, case: &Case, mut witness: Witness) -> Witness {
-        self.budget = SCHEDULE_BUDGET;
+        self.limit = self.after(SCHEDULE_BUDGET);
         'smoothing: while !self.spent() {
             for guide in schedule::smoother(&witness.schedule) {
                 match self.follow(case, &guide) {
@@ -182,8 +183,13 @@ impl Shrinker<'_> {
         }
         // What the search finds does not depend on the schedule that the engine found, so it wins
         // a tie: different seeds then give the same report.
-        self.budget = SCHEDULE_BUDGET;
-        let found = self.search(case, witness.cost.1 + usize::from(witness.cost.0), 0, true);
+        self.limit = self.after(SCHEDULE_BUDGET);
+        let found = self.search(
+            case,
+            witness.cost.1 + usize::from(witness.cost.0),
+            SCHEDULE_BUDGET,
+            true,
+        );
         let witness = found
             .filter(|found| found.cost <= witness.cost)
             .unwrap_or(witness);

@@ -18,8 +18,6 @@
 //! class and adds no preemption. If some `d` does, then running `e` first and going on alike up to
 //! `d` is within the bound too, and that run shows the race. A class may now be met more than once.
 
-use std::ops::ControlFlow;
-
 use super::races::Order;
 use crate::case::Case;
 use crate::ids::{ThreadId, ThreadSet};
@@ -125,6 +123,7 @@ pub(crate) struct Tree {
     nodes: Vec<Node>,
     order: Order,
     races: Vec<usize>,
+    started: bool,
 }
 
 impl Tree {
@@ -136,6 +135,7 @@ impl Tree {
             nodes: Vec::new(),
             order,
             races: Vec::new(),
+            started: false,
         }
     }
 
@@ -144,8 +144,13 @@ impl Tree {
         self.order.len()
     }
 
-    /// Makes the next run. The caller ends or discards it, then calls [`Tree::backtrack`].
-    pub fn descend(&mut self, machine: &mut Machine, case: &Case) -> Leaf {
+    /// Makes the next run, if there is one. The caller ends or discards it.
+    pub fn next(&mut self, machine: &mut Machine, case: &Case) -> Option<Leaf> {
+        let first = !std::mem::replace(&mut self.started, true);
+        (first || self.backtrack()).then(|| self.descend(machine, case))
+    }
+
+    fn descend(&mut self, machine: &mut Machine, case: &Case) -> Leaf {
         machine.begin(case);
         for (depth, node) in self.nodes[..self.order.len()].iter().enumerate() {
             let Some(thread) = node.thread.filter(|_| machine.enabled() == node.enabled) else {
@@ -211,18 +216,18 @@ impl Tree {
         }
     }
 
-    /// Moves on to the next branch, if there is one.
-    pub fn backtrack(&mut self) -> ControlFlow<()> {
+    /// Moves on to the next branch, and says whether there is one.
+    fn backtrack(&mut self) -> bool {
         while let Some(node) = self.nodes.last_mut() {
             node.done = node.done.union(node.thread.into_iter().collect());
             node.thread = node.backtrack.minus(node.done).first();
             if node.thread.is_some() {
                 self.order.truncate(self.nodes.len() - 1);
-                return ControlFlow::Continue(());
+                return true;
             }
             self.nodes.pop();
         }
-        ControlFlow::Break(())
+        false
     }
 
     /// Schedules of the last run's class in which a block is retired before one of its users is

@@ -1,0 +1,154 @@
+//! How large a search is, before or while it is made. Nothing here is judged.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::split::{Below, below};
+use super::tree::{Subtree, Tree};
+use crate::case::Case;
+use crate::machine::Machine;
+use crate::search::Shard;
+use crate::search::tally::Tally;
+use crate::search::worker::Plan;
+
+/// The highest bound that is chosen for a search that cannot do without one.
+const HIGHEST_BOUND: usize = 4;
+
+/// A search that has run this long spends a moment on a better estimate.
+const REFINE_AFTER: Duration = Duration::from_secs(2);
+const REFINED: Effort = Effort {
+    population: 400,
+    ticks: 10_000_000,
+};
+
+/// Whether the whole search ends within `budget`, where a run of so many ticks has this `cost`.
+pub(super) fn ends_within(
+    machine: &mut Machine,
+    case: &Case,
+    bound: Option<usize>,
+    budget: usize,
+    cost: impl Fn(usize) -> usize,
+) -> bool {
+    let mut tree = Tree::new(case, Subtree::default(), bound);
+    let mut spent = 0;
+    while spent <= budget && tree.next(machine, case).is_some() {
+        machine.discard();
+        spent += cost(tree.depth());
+    }
+    spent <= budget
+}
+
+/// `None` if a search of `case` with no bound takes at most `runs` runs, and otherwise the highest
+/// bound with which it does, or 0.
+pub(crate) fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
+    let mut machine = Machine::unrecorded();
+    let mut fits = |bound| ends_within(&mut machine, case, bound, runs, |_| 1);
+    (!fits(None)).then(|| {
+        (1..=HIGHEST_BOUND)
+            .take_while(|&bound| fits(Some(bound)))
+            .count()
+    })
+}
+
+/// What an estimate may cost.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// How many subtrees of each level it keeps.
+    pub population: usize,
+    /// The ticks after which it gives up.
+    pub ticks: usize,
+}
+
+/// An unbiased estimate of the number of classes, by stochastic enumeration: walks down the tree a
+/// level at a time, keeps a random few of each level, and weighs those by how many they stand for.
+/// `None` if it gives up, or the search is stopped.
+pub(super) fn estimate(machine: &mut Machine, plan: &Plan, effort: Effort) -> Option<u64> {
+    let mut rng = fastrand::Rng::with_seed(0);
+    let (mut level, mut weight, mut classes) = (vec![Subtree::default()], 1.0, 0.0);
+    let limit = machine.ticks() + effort.ticks;
+    while !level.is_empty() {
+        let mut next = Vec::new();
+        for tree in &level {
+            if machine.ticks() > limit || plan.stop().is_some() {
+                return None;
+            }
+            match below(machine, &plan.case, tree, None) {
+                Below::Leaf => classes += weight,
+                Below::Branches(branches) => next.extend(branches),
+            }
+        }
+        if next.len() > effort.population {
+            weight *= next.len() as f64 / effort.population as f64;
+            rng.shuffle(&mut next);
+            next.truncate(effort.population);
+        }
+        level = next;
+    }
+    // Every search has a class, so 0 only means that the sample missed them all.
+    Some(classes as u64).filter(|&classes| classes > 0)
+}
+
+/// Tells the watch how many schedules to expect. Its atomics are counters, each on its own.
+pub(super) struct Forecast<'a> {
+    plan: &'a Plan,
+    parts: u64,
+    started: Instant,
+    refined: AtomicBool,
+    parts_ended: AtomicU64,
+    schedules: AtomicU64,
+}
+
+impl<'a> Forecast<'a> {
+    /// The forecast for a search of this many parts, from a first estimate of its classes.
+    pub fn new(plan: &'a Plan, parts: u64, classes: Option<u64>) -> Self {
+        let (refined, parts_ended, schedules) = Default::default();
+        let forecast = Self {
+            plan,
+            parts,
+            started: Instant::now(),
+            refined,
+            parts_ended,
+            schedules,
+        };
+        forecast.expect(|| classes);
+        forecast
+    }
+
+    /// The number of classes says nothing about a bounded search.
+    fn expect(&self, classes: impl FnOnce() -> Option<u64>) {
+        let search = &self.plan.search;
+        if let Some(classes) = search.preemptions.is_none().then(classes).flatten() {
+            search
+                .watch
+                .expect(classes / search.shard.map_or(1, Shard::count));
+        }
+    }
+
+    pub fn refine_if_due(&self) {
+        if !self.refined.load(Relaxed)
+            && self.started.elapsed() > REFINE_AFTER
+            && !self.refined.swap(true, Relaxed)
+        {
+            self.expect(|| estimate(&mut Machine::unrecorded(), self.plan, REFINED));
+        }
+    }
+
+    /// Once a fair sample of the parts has ended, their sizes are the better guide.
+    pub fn part_ended(&self, tally: &Tally) {
+        if tally.stop.is_none() {
+            let schedules = self.schedules.fetch_add(tally.schedules, Relaxed) + tally.schedules;
+            let ended = self.parts_ended.fetch_add(1, Relaxed) + 1;
+            let sample = if self.plan.search.preemptions.is_some() {
+                32
+            } else {
+                4
+            };
+            if ended >= self.parts / sample {
+                self.plan
+                    .search
+                    .watch
+                    .expect(schedules * self.parts / ended);
+            }
+        }
+    }
+}
