@@ -34,6 +34,8 @@ pub enum Action {
     Unpin,
     /// Spun for a long time without an access, or read a block of its own while not pinned.
     Spin,
+    /// Read a block that it had made, with no pin.
+    Use,
 }
 
 /// One turn of one thread.

@@ -159,7 +159,7 @@ pub(crate) fn spin(thread: ThreadId) {
         w.threads[thread.index()].spins
     });
     if spins >= SPINS_PER_TICK {
-        pause(thread, Pending::Spin);
+        pause(thread, Pending::Local);
         world::with(|w| w.tick(thread, Action::Spin));
     }
 }

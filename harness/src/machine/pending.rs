@@ -14,8 +14,8 @@ pub enum Pending {
     Pin,
     /// An unpin that is not part of a return.
     Unpin,
-    /// More spinning.
-    Spin,
+    /// Something that touches no cell: more spinning, or a read of a block's fields.
+    Local,
     /// A load.
     Load(WordId),
     /// A store, or a read-modify-write that cannot fail.

@@ -76,8 +76,8 @@ pub(crate) fn resolve(block: BlockId) -> *const dyn Any {
         w.threads[thread.index()].guards == 0 && life.is_some_and(|life| life.maker == thread)
     };
     if thread != ThreadId::MAIN && world::with(unpinned_maker) {
-        pause(thread, Pending::Spin);
-        world::with(|w| w.tick(thread, Action::Spin));
+        pause(thread, Pending::Local);
+        world::with(|w| w.tick(thread, Action::Use));
     }
     let result = world::with(|w| {
         assert!(w.memory.knows(block), "a handle that names no allocation");

@@ -119,7 +119,7 @@ impl World {
         match pending {
             Pending::Invoke | Pending::Pin => Effect::Opens,
             Pending::Return | Pending::Unpin => Effect::Closes,
-            Pending::Spin => Effect::Local,
+            Pending::Local => Effect::Local,
             Pending::Load(word) => Effect::Reads(word),
             Pending::Cas(word, value) if self.values[word.index()] != value => Effect::Reads(word),
             Pending::Store(word) | Pending::Cas(word, _) => Effect::Writes(word),

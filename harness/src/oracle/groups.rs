@@ -37,21 +37,27 @@ impl<T: Copy> Groups<T> {
     }
 
     /// Replaces the content by `pairs` of key and item: a stable counting sort.
+    #[inline]
     pub fn fill(&mut self, keys: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) {
-        self.clear();
+        self.bounds.clear();
+        let Some((_, any)) = pairs.clone().next() else {
+            self.items.clear();
+            return self.bounds.push(0);
+        };
         self.bounds.resize(keys + 2, 0);
-        pairs.clone().for_each(|(key, item)| {
-            self.bounds[key + 2] += 1;
-            self.items.push(item);
-        });
+        let bounds = &mut self.bounds[..];
+        pairs.clone().for_each(|(key, _)| bounds[key + 2] += 1);
         let mut total = 0;
-        for bound in &mut self.bounds {
+        for bound in &mut *bounds {
             total += *bound;
             *bound = total;
         }
+        // Every place is written below, so what is left from the last run does no harm.
+        self.items.resize(total as usize, any);
+        let items = &mut self.items[..];
         pairs.for_each(|(key, item)| {
-            let next = &mut self.bounds[key + 1];
-            self.items[*next as usize] = item;
+            let next = &mut bounds[key + 1];
+            items[*next as usize] = item;
             *next += 1;
         });
         self.bounds.pop();

@@ -58,20 +58,19 @@ impl Index {
         }));
         // Structures add spans almost in this order, which the stable sort takes in linear time.
         self.by_last.sort_by_key(|b| (b.last, b.first));
-        let fill = |groups: &mut Groups<Placed>, wanted: fn(SpanKind) -> bool| {
-            let chosen = self.by_last.iter().filter(move |b| wanted(b.kind));
-            let words = chosen
-                .clone()
-                .map(|b| b.word.index() + 1)
-                .max()
-                .unwrap_or(0);
-            groups.fill(words, chosen.map(|&b| (b.word.index(), b)));
-        };
-        fill(&mut self.descriptor, |kind| kind != SpanKind::Opportunistic);
-        fill(&mut self.writes, SpanKind::writes);
-        fill(&mut self.opportunistic, |kind| {
-            kind == SpanKind::Opportunistic
-        });
+        let words = self
+            .by_last
+            .iter()
+            .map(|b| b.word.index() + 1)
+            .max()
+            .unwrap_or(0);
+        let keyed = self.by_last.iter().map(|&b| (b.word.index(), b));
+        let looks = |(_, b): &(usize, Placed)| b.kind == SpanKind::Opportunistic;
+        self.descriptor
+            .fill(words, keyed.clone().filter(|b| !looks(b)));
+        self.opportunistic.fill(words, keyed.clone().filter(looks));
+        self.writes
+            .fill(words, keyed.filter(|(_, b)| b.kind.writes()));
         let held = |(x, _)| spans.of(x).iter().map(move |b| (b.index(), x));
         self.owners
             .fill(self.by_last.len(), history.events().flat_map(held));

@@ -133,9 +133,7 @@ impl Judgement {
             placed,
             ..
         } = self;
-        precedence
-            .linearize(history, order)
-            .map_err(|cycle| Witness::new(&cycle, &[], None))?;
+        order.clone_from(&precedence.order);
         conclusion::sequential_replay(history, spans, order, memory, placed)
     }
 

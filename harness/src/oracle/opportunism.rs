@@ -59,6 +59,9 @@ pub(super) fn one_word_to_a_span(e: &Evidence<'_>) -> Check {
 pub(super) fn distinct_beginnings(e: &Evidence<'_>) -> Check {
     let start = |b: &Placed| (b.word, b.first);
     let mut readers = e.index.opportunistic.all().to_vec();
+    if readers.is_empty() {
+        return Ok(());
+    }
     readers.sort_by_key(start);
     e.index.descriptor.all().iter().try_for_each(|b| {
         match readers.binary_search_by_key(&start(b), start) {

@@ -2,8 +2,12 @@
 //!
 //! `⋉` relates a span to every later one on its word, which is quadratic. So the spans of each
 //! word form a chain of extra nodes, in which node `i` is reached by the owners of spans `0..=i`,
-//! and an event takes one edge from the chain for all its predecessors there. Returns-before is
-//! added in the same way. Paths between events are then exactly those of the relation.
+//! and an event takes one edge from the chain for all its predecessors there. Paths between events
+//! are then exactly those of the relation.
+//!
+//! One depth-first walk, from the finished events in the order of their ends, finds `T̄` and sorts it
+//! by `≺`. If C3 holds, that order keeps returns-before too: were `y` placed before an `x ⊏ y`, the
+//! root that reached `y` would have ended no later than `x`, and so would depend on its future.
 
 use super::graph::Graph;
 use super::groups::Groups;
@@ -23,6 +27,8 @@ pub(super) struct Precedence {
     by_first: Groups<Placed>,
     /// The events of a cycle of `≺` within `T̄`, if there is one.
     pub cycle: Option<Vec<EventId>>,
+    /// `T̄`, sorted by `≺` unless there is a cycle.
+    pub order: Vec<EventId>,
 }
 
 impl Precedence {
@@ -34,7 +40,8 @@ impl Precedence {
                 .events()
                 .filter_map(|(x, event)| Some((event.end?, x))),
         );
-        self.finished.sort();
+        // They are in the order of their starts, which the stable sort gains from.
+        self.finished.sort_by_key(|&(end, _)| end);
 
         let graph = &mut self.graph;
         graph.clear();
@@ -80,20 +87,16 @@ impl Precedence {
                 }
             }
         }
-        self.cycle = self.walk();
-    }
-
-    /// Visits `T̄`, and returns the events of a cycle.
-    fn walk(&mut self) -> Option<Vec<EventId>> {
-        let cycle = self
-            .graph
-            .walk(self.finished.iter().map(|(_, x)| x.index()))?;
-        Some(
-            cycle
+        let cycle = graph.walk(self.finished.iter().map(|(_, x)| x.index()));
+        self.cycle = cycle.map(|nodes| {
+            nodes
                 .into_iter()
                 .filter_map(|node| self.event(node))
-                .collect(),
-        )
+                .collect()
+        });
+        self.order.clear();
+        let events = self.graph.sorted().filter(|&node| node < self.events);
+        self.order.extend(events.map(EventId::new));
     }
 
     fn event(&self, node: usize) -> Option<EventId> {
@@ -112,6 +115,17 @@ impl Precedence {
         history: &History<'_>,
         latest: &mut Vec<Option<(Time, EventId)>>,
     ) -> Option<[EventId; 2]> {
+        // An order that keeps both `≺` and `⊏` shows at once that there is none.
+        let in_time = self.order.iter().try_fold(Time::new(0), |started, &y| {
+            let event = history.event(y);
+            event
+                .end
+                .is_none_or(|end| end >= started)
+                .then(|| started.max(event.start))
+        });
+        if in_time.is_some() {
+            return None;
+        }
         latest.clear();
         latest.resize(self.graph.len(), None);
         for node in self.graph.sorted() {
@@ -130,40 +144,6 @@ impl Precedence {
             latest[node] = last;
         }
         None
-    }
-
-    /// Adds returns-before, and sorts `T̄` by `≺ ∪ ⊏` into `order`. `Err` holds a cycle.
-    pub fn linearize(
-        &mut self,
-        history: &History<'_>,
-        order: &mut Vec<EventId>,
-    ) -> Result<(), Vec<EventId>> {
-        let chain = self.graph.add_nodes(self.finished.len());
-        for (i, (_, x)) in self.finished.iter().enumerate() {
-            self.graph.add_edge(x.index(), chain + i);
-            if i > 0 {
-                self.graph.add_edge(chain + i - 1, chain + i);
-            }
-        }
-        let mut earlier = 0;
-        for (y, event) in history.events() {
-            // Events come in the order of their starts, so the count only grows.
-            while self
-                .finished
-                .get(earlier)
-                .is_some_and(|&(end, _)| end < event.start)
-            {
-                earlier += 1;
-            }
-            if earlier > 0 {
-                self.graph.add_edge(chain + earlier - 1, y.index());
-            }
-        }
-        if let Some(cycle) = self.walk() {
-            return Err(cycle);
-        }
-        order.extend(self.graph.sorted().filter_map(|node| self.event(node)));
-        Ok(())
     }
 }
 

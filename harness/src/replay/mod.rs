@@ -110,6 +110,7 @@ impl Replay {
             Action::Pin => "pin".to_owned(),
             Action::Unpin => "unpin".to_owned(),
             Action::Spin => "spin".to_owned(),
+            Action::Use => "use".to_owned(),
             Action::Step(i) => {
                 let step = &self.trace.steps[i];
                 let call = self.trace.call_of(step);

@@ -84,6 +84,7 @@ pub(super) fn emit(replay: &Replay) {
             Action::Pin => trace!(parent: open.innermost(), thread, "pin"),
             Action::Unpin => trace!(parent: open.innermost(), thread, "unpin"),
             Action::Spin => trace!(parent: open.innermost(), thread, "spin"),
+            Action::Use => trace!(parent: open.innermost(), thread, "use"),
         }
     }
 }

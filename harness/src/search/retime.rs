@@ -73,7 +73,7 @@ pub(super) fn retimings(trace: &Trace) -> impl Iterator<Item = Option<Schedule>>
         let after = match action {
             Action::Invoke(_) | Action::Return(_) => None,
             Action::Step(i) => last_on.insert(trace.steps[i].op.word(), here),
-            Action::Pin | Action::Unpin | Action::Spin => last_on.insert(None, here),
+            Action::Pin | Action::Unpin | Action::Spin | Action::Use => last_on.insert(None, here),
         };
         turns[thread].push(Turn { action, after });
         original.take(thread, action);

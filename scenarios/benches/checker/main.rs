@@ -102,11 +102,10 @@ fn random_run(ops: usize) -> (Scenario, Machine) {
     (scenario, machine)
 }
 
-/// Judges `trace` with a new oracle, so that its buffers are paid for.
-fn judge(trace: &Trace) {
+fn judge(oracle: &mut Oracle, trace: &Trace) {
     let layers: [Arc<dyn SpanStructure>; 2] =
         [Arc::new(RdcssSpans::new()), Arc::new(McasSpans::new())];
-    assert!(Oracle::default().judge(trace, &layers));
+    assert!(oracle.judge(trace, &layers));
 }
 
 fn oracle_growth() {
@@ -114,15 +113,28 @@ fn oracle_growth() {
     let runs = [1e6, 1e5].map(|steps| random_run((steps / steps_per_op) as usize).1);
     let [long, short] = runs.each_ref().map(Machine::trace);
     let sizes = format!("{} steps against {}", long.steps.len(), short.steps.len());
-    let [slow, quick] = race(15, [&mut || judge(long), &mut || judge(short)]);
     let time = |seconds| format!("{:.1} ms", seconds * 1e3);
+    // A search keeps one oracle, and with it the buffers.
+    let [first, second] = &mut <[Oracle; 2]>::default();
+    let [slow, quick] = race(
+        15,
+        [&mut || judge(first, long), &mut || judge(second, short)],
+    );
     row(
         &format!("the oracle on {sizes}: time"),
         time(slow),
         time(quick),
         slow / quick,
     );
-    let [large, small] = [long, short].map(|trace| heap::peak(|| judge(trace)) as f64);
+    let fresh = |trace| judge(&mut Oracle::default(), trace);
+    let [slow, quick] = race(5, [&mut || fresh(long), &mut || fresh(short)]);
+    row(
+        "the same with a new oracle each time",
+        time(slow),
+        time(quick),
+        slow / quick,
+    );
+    let [large, small] = [long, short].map(|trace| heap::peak(|| fresh(trace)) as f64);
     let size = |bytes| format!("{:.1} MB", bytes / 1e6);
     row(
         "the same: peak heap",
@@ -149,8 +161,8 @@ fn against_stateright() {
     println!("\n| operations | steps | the oracle | stateright | ratio |\n|--:|--:|--:|--:|--:|");
     let mut waiting = true;
     for ops in [1, 2, 3, 4, 6, 8, 13, 125] {
-        let machine = random_run(ops).1;
-        let [ours] = race(20, [&mut || judge(machine.trace())]);
+        let (machine, oracle) = (random_run(ops).1, &mut Oracle::default());
+        let [ours] = race(20, [&mut || judge(oracle, machine.trace())]);
         let (sender, receiver) = mpsc::channel();
         if waiting {
             // Its search cannot be stopped, so one that overruns is left behind, and is the last.

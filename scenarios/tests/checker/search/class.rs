@@ -54,7 +54,7 @@ impl Class {
                 Action::Pin => add(&mut class.whole, (name, ends)),
                 Action::Return(_) => (returns[t], ends[t]) = (returns[t] + 1, ends[t] + 1),
                 Action::Unpin => ends[t] += 1,
-                Action::Spin => {}
+                Action::Spin | Action::Use => {}
             }
             prefixes.push(class);
         }
