@@ -3,20 +3,16 @@
 //! The name of a loom test states its preemption bound.
 
 use libtest_mimic::{Arguments, Trial};
-use mcas_harness::internals::{Machine, Schedule};
 use mcas_harness::{Case, Scenario, Search};
 
-/// Loom needs no bound for a case that takes at most this many steps when its threads run in turn.
-const UNBOUNDED_STEPS: usize = 14;
+/// Loom can do without a bound on two threads that `check` exhausts in this many runs.
+const UNBOUNDED_RUNS: usize = 70;
 /// `check` is exhaustive if that takes at most this many runs, and bounded otherwise.
 const AFFORDABLE_RUNS: usize = 20_000;
 
 fn loom_bound(scenario: &Scenario, case: &Case) -> Option<usize> {
-    let mut machine = Machine::default();
-    machine.follow(case, &Schedule::default());
-    match (scenario.threads().len(), machine.trace().driven_steps()) {
-        (..=2, ..=UNBOUNDED_STEPS) => None,
-        (..=2, _) => Some(3),
+    match scenario.threads().len() {
+        ..=2 => Search::affordable_bound(case, UNBOUNDED_RUNS).map(|_| 3),
         _ => Some(2),
     }
 }

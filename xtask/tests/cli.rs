@@ -187,9 +187,12 @@ fn a_generated_failure_leaves_a_scenario_file() {
         .unwrap();
     folder.run(
         1,
-        &format!("check {path} --algorithm fault-plain-cas-install"),
+        &format!("check {path} --preemptions 3 --algorithm fault-plain-cas-install"),
     );
-    folder.run(0, &format!("check {path} --algorithm harris"));
+    folder.run(
+        0,
+        &format!("check {path} --preemptions 3 --algorithm harris"),
+    );
 }
 
 #[test]

@@ -1,9 +1,10 @@
 //! All that is known of one layer, as the axioms read it.
 
-use super::groups::Groups;
+use super::groups::{Cursors, Groups};
 use super::index::{Index, Placed};
 use super::precedence::Precedence;
 use super::specification::Observer;
+use super::visibility::Writer;
 use crate::history::{Event, History};
 use crate::ids::{EventId, SpanId, Time, WordId};
 use crate::spans::{Span, Spans};
@@ -22,8 +23,13 @@ pub(super) struct Evidence<'a> {
 pub(super) struct Scratch {
     pub earliest_end: Vec<Option<Time>>,
     pub latest_start: Vec<Option<(Time, EventId)>>,
+    /// Each `x ∈ A(p)` with its word, in the order of events; and the same by word.
+    pub allocations: Vec<(usize, EventId)>,
     pub allocators: Groups<EventId>,
-    pub writers: Vec<super::visibility::Writer>,
+    /// Each `x ∈ W(p)` with its word, in the order of events; and the same by word.
+    pub writes: Vec<(usize, Writer)>,
+    pub writers: Groups<Writer>,
+    pub cursors: Cursors,
 }
 
 impl<'a> Evidence<'a> {

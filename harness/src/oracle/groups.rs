@@ -77,8 +77,38 @@ impl<T: Copy> Groups<T> {
         &self.items[self.range(key)]
     }
 
+    pub fn get_mut(&mut self, key: usize) -> &mut [T] {
+        let range = self.range(key);
+        &mut self.items[range]
+    }
+
     /// The items of every list, in key order.
     pub fn all(&self) -> &[T] {
         &self.items
+    }
+}
+
+/// Finds partition points in the lists of a [`Groups`], each from where the last search of that
+/// list ended. The oracle asks in nearly the order of time, so a search takes a step or two, where a
+/// binary search of a long run would miss the cache at most of its steps.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Cursors(Vec<u32>);
+
+impl Cursors {
+    /// How many items at the front of `list`, which is that of `key`, are `before`.
+    #[inline]
+    pub fn seek<T>(&mut self, key: usize, list: &[T], before: impl Fn(&T) -> bool) -> usize {
+        if key >= self.0.len() {
+            self.0.resize(key + 1, 0);
+        }
+        let mut at = list.len().min(self.0[key] as usize);
+        while list.get(at).is_some_and(&before) {
+            at += 1;
+        }
+        while at > 0 && !before(&list[at - 1]) {
+            at -= 1;
+        }
+        self.0[key] = at as u32;
+        at
     }
 }

@@ -1,6 +1,6 @@
 //! The spans of a layer arranged for look-up, and the observation relation `⋖` that they give.
 
-use super::groups::Groups;
+use super::groups::{Cursors, Groups};
 use crate::history::History;
 use crate::ids::{EventId, RepId, SpanId, WordId};
 use crate::spans::{SpanKind, Spans};
@@ -44,6 +44,7 @@ pub(super) struct Index {
     pub owners: Groups<EventId>,
     /// By event.
     pub observations: Groups<Observation>,
+    cursors: Cursors,
 }
 
 impl Index {
@@ -85,7 +86,8 @@ impl Index {
             for &by in spans.of(y) {
                 let c = spans.get(by);
                 let writes = self.writes.get(c.word.index());
-                let ending_before = |rep| &writes[..writes.partition_point(|b| b.last < rep)];
+                let mut ending_before =
+                    |rep| &writes[..self.cursors.seek(c.word.index(), writes, |b| b.last < rep)];
                 let seen = match c.kind {
                     SpanKind::Opportunistic => {
                         ending_before(c.last).iter().rfind(|b| b.first < c.first)

@@ -2,7 +2,7 @@
 //!
 //! For each layer it derives the spans, checks every axiom, builds the linearization and replays
 //! it. The linearization of one layer orders the rep events of the next. Its buffers are kept from
-//! run to run, and its cost is linear in the trace, up to sorting and binary searches.
+//! run to run, and its cost is linear in the trace, up to sorting.
 
 mod conclusion;
 mod evidence;
@@ -115,12 +115,13 @@ impl Judgement {
         check(Rule::O13, o::distinct_beginnings(e));
         check(Rule::O14, o::one_kind_to_a_denotation(e));
         check(Rule::O15, o::single_opportunism(e));
+        c::list_writers(e, scratch);
+        c::list_allocators(e, scratch);
         check(Rule::C1, c::no_in_between(e, scratch));
         check(Rule::C2, c::observed_events_are_writes(e));
         check(Rule::C3, c::no_future_dependences(e, scratch));
         check(Rule::C4, c::return_value_completion(e));
-        c::list_allocators(e, scratch);
-        check(Rule::C5, c::allocation_uniqueness(e, scratch));
+        check(Rule::C5, c::allocation_uniqueness(scratch));
         check(Rule::C6, c::written_words_are_allocated(e, scratch));
     }
 

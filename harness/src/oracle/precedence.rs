@@ -10,7 +10,7 @@
 //! root that reached `y` would have ended no later than `x`, and so would depend on its future.
 
 use super::graph::Graph;
-use super::groups::Groups;
+use super::groups::{Cursors, Groups};
 use super::index::{Index, Placed};
 use crate::history::History;
 use crate::ids::{EventId, RepId, Time};
@@ -20,6 +20,7 @@ use crate::spans::{SpanKind, Spans};
 #[derive(Clone, Debug, Default)]
 pub(super) struct Precedence {
     graph: Graph,
+    cursors: Cursors,
     events: usize,
     /// `T`, by end.
     finished: Vec<(Time, EventId)>,
@@ -43,13 +44,13 @@ impl Precedence {
         // They are in the order of their starts, which the stable sort gains from.
         self.finished.sort_by_key(|&(end, _)| end);
 
-        let graph = &mut self.graph;
+        let (graph, cursors) = (&mut self.graph, &mut self.cursors);
         graph.clear();
         graph.add_nodes(self.events);
         // Descriptor spans: `b ⊏ c`. This holds every observation by a descriptor span too.
         let descriptor = &index.descriptor;
         separate(
-            graph,
+            (graph, cursors),
             index,
             descriptor,
             |b| b.last,
@@ -64,7 +65,7 @@ impl Precedence {
             self.by_first.fill(highest.word.index() + 1, keyed);
             let writes = index.writes.all();
             separate(
-                graph,
+                (graph, cursors),
                 index,
                 &self.by_first,
                 |b| b.first,
@@ -72,7 +73,7 @@ impl Precedence {
                 |c| c.first,
             );
             separate(
-                graph,
+                (graph, cursors),
                 index,
                 &index.opportunistic,
                 |b| b.last,
@@ -150,7 +151,7 @@ impl Precedence {
 /// Adds `x ⋉p y` for each `b` of `x` in `earlier` and `c` of `y` in `later` that share a word and
 /// have `key(b) < limit(c)`. Each list of `earlier` is sorted by `key`.
 fn separate(
-    graph: &mut Graph,
+    (graph, cursors): (&mut Graph, &mut Cursors),
     index: &Index,
     earlier: &Groups<Placed>,
     key: impl Fn(&Placed) -> RepId,
@@ -167,20 +168,12 @@ fn separate(
             graph.add_edge(chain + i - 1, chain + i);
         }
     }
-    // `later` is in nearly the same order, so the end of the prefix moves only a little each time.
-    let mut end = 0;
     for c in later {
-        let range = earlier.range(c.word.index());
-        end = end.clamp(range.start, range.end);
-        while end < range.end && key(&all[end]) < limit(c) {
-            end += 1;
-        }
-        while end > range.start && key(&all[end - 1]) >= limit(c) {
-            end -= 1;
-        }
-        if end > range.start {
+        let word = c.word.index();
+        let count = cursors.seek(word, earlier.get(word), |b| key(b) < limit(c));
+        if count > 0 {
             for y in index.owners.get(c.id.index()) {
-                graph.add_edge(chain + end - 1, y.index());
+                graph.add_edge(chain + earlier.range(word).start + count - 1, y.index());
             }
         }
     }

@@ -47,32 +47,40 @@ impl Extent {
 /// A member of `W(p)`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Writer {
-    word: WordId,
     event: EventId,
     extent: Extent,
     /// The least `after` of this writer and those that follow it on the word.
     rest: Ways,
 }
 
-/// Lists `W(p) ∩ T̄` for every word, by the end of each writer's first descriptor span.
-fn list_writers(e: &Evidence<'_>, writers: &mut Vec<Writer>) {
-    writers.clear();
+/// Lists `W(p) ∩ T̄` for every word, by the end of each writer's first descriptor span. C1 and C6
+/// read the lists.
+pub(super) fn list_writers(e: &Evidence<'_>, scratch: &mut Scratch) {
+    let Scratch {
+        writes, writers, ..
+    } = scratch;
+    writes.clear();
     for (event, _) in e.closed() {
-        writers.extend(e.written(event).iter().map(|&word| {
+        writes.extend(e.written(event).iter().map(|&word| {
             let extent = Extent::of(e, event, word);
-            Writer {
-                word,
-                event,
-                extent,
-                rest: extent.after,
-            }
+            (
+                word.index(),
+                Writer {
+                    event,
+                    extent,
+                    rest: extent.after,
+                },
+            )
         }));
     }
-    writers.sort_by_key(|w| (w.word, w.extent.before[0]));
-    for i in (1..writers.len()).rev() {
-        let (next, w) = (writers[i], &mut writers[i - 1]);
-        if w.word == next.word {
-            w.rest = std::array::from_fn(|way| w.rest[way].min(next.rest[way]));
+    let words = writes.iter().map(|(word, _)| word + 1).max().unwrap_or(0);
+    writers.fill(words, writes.iter().copied());
+    for word in 0..words {
+        let list = writers.get_mut(word);
+        list.sort_by_key(|w| w.extent.before[0]);
+        for i in (1..list.len()).rev() {
+            list[i - 1].rest =
+                std::array::from_fn(|way| list[i - 1].rest[way].min(list[i].rest[way]));
         }
     }
 }
@@ -80,18 +88,18 @@ fn list_writers(e: &Evidence<'_>, writers: &mut Vec<Writer>) {
 /// C1: `w ⋖p r` and `w' ∈ W(p)` ⟹ `w' = w`, `w' = r`, `w' ⋉p w` or `r ⋉p w'`. Witness: `w`, `r`,
 /// `w'`; the span observed and the span that observes; `p`.
 pub(super) fn no_in_between(e: &Evidence<'_>, scratch: &mut Scratch) -> Check {
-    list_writers(e, &mut scratch.writers);
-    let writers = &scratch.writers;
     for (r, _) in e.closed() {
         for o in e.index.observations.get(r.index()) {
             let (p, w) = (o.word, o.writer);
             let (seen, reader) = (Extent::of(e, w, p), Extent::of(e, r, p));
             // The writers skipped at the front have `w' ⋉p w`, and those at the back `r ⋉p w'`.
-            let front =
-                writers.partition_point(|k| (k.word, k.extent.before[0]) < (p, seen.after[0]));
+            let writers = scratch.writers.get(p.index());
+            let front = scratch
+                .cursors
+                .seek(p.index(), writers, |k| k.extent.before[0] < seen.after[0]);
             for k in writers[front..]
                 .iter()
-                .take_while(|k| k.word == p && !reader.separable(k.rest))
+                .take_while(|k| !reader.separable(k.rest))
             {
                 let holds = k.event == w
                     || k.event == r
@@ -140,33 +148,37 @@ pub(super) fn return_value_completion(e: &Evidence<'_>) -> Check {
 
 /// Lists `A(p) ∩ T̄` for every word, which C5 and C6 read.
 pub(super) fn list_allocators(e: &Evidence<'_>, scratch: &mut Scratch) {
-    let pairs = e
-        .closed()
-        .filter_map(|(x, event)| Some((allocated(event)?.index(), x)));
-    let words = pairs.clone().map(|(p, _)| p + 1).max().unwrap_or(0);
-    scratch.allocators.fill(words, pairs);
+    let pairs = &mut scratch.allocations;
+    pairs.clear();
+    pairs.extend(
+        e.closed()
+            .filter_map(|(x, event)| Some((allocated(event)?.index(), x))),
+    );
+    let words = pairs.iter().map(|(p, _)| p + 1).max().unwrap_or(0);
+    scratch.allocators.fill(words, pairs.iter().copied());
 }
 
 /// C5: `w, w' ∈ A(p) ⟹ w = w'`. Witness: `w`, `w'`; `p`.
-pub(super) fn allocation_uniqueness(e: &Evidence<'_>, scratch: &Scratch) -> Check {
-    scratch.allocators.all().windows(2).try_for_each(|pair| {
-        let [p, q] = [0, 1].map(|i| allocated(e.history.event(pair[i])));
-        require(p != q, pair, &[], p)
-    })
+pub(super) fn allocation_uniqueness(scratch: &Scratch) -> Check {
+    scratch
+        .allocations
+        .iter()
+        .try_for_each(|&(p, _)| match *scratch.allocators.get(p) {
+            [w, other, ..] => require(false, &[w, other], &[], Some(WordId::new(p))),
+            _ => Ok(()),
+        })
 }
 
 /// C6: `w ∈ W(p) ⟹` some `a ∈ A(p)` has `a = w` or `a ⋉p w`. Witness: `w`; `p`.
 pub(super) fn written_words_are_allocated(e: &Evidence<'_>, scratch: &Scratch) -> Check {
-    for (w, _) in e.closed() {
-        for &p in e.written(w) {
-            let precedes = |a| Extent::of(e, a, p).separable(Extent::of(e, w, p).after);
-            let holds = scratch
-                .allocators
-                .get(p.index())
-                .iter()
-                .any(|&a| a == w || precedes(a));
-            require(holds, &[w], &[], Some(p))?;
-        }
-    }
-    Ok(())
+    scratch.writes.iter().try_for_each(|&(word, w)| {
+        let p = WordId::new(word);
+        let precedes = |&a| a == w.event || Extent::of(e, a, p).separable(w.extent.after);
+        require(
+            scratch.allocators.get(word).iter().any(precedes),
+            &[w.event],
+            &[],
+            Some(p),
+        )
+    })
 }

@@ -35,12 +35,12 @@ fn expected(fault: &str) -> Expected {
             linearizable: Some(true),
             ..axiom("rdcss", &[S3, C4])
         },
-        "plain-cas-install" | "release-new-on-failure" => axiom("mcas", &[S7, C4]),
+        "plain-cas-install" | "release-new-on-failure" | "early-detach" => axiom("mcas", &[S7, C4]),
         "own-verdict" | "fail-on-descriptor" | "trust-undecided" | "ignore-status" => {
             axiom("mcas", &[S3, C4])
         }
         "overwrite-descriptor" => axiom("mcas", &[S1, C1]),
-        "unsorted" => other(Livelock),
+        "unsorted" | "stale-tag" => other(Livelock),
         "wait-for-owner" => other(Blocked),
         // The owner, the slow helper twice, and the reader that comes too late.
         "one-grace-period" => Expected {

@@ -125,8 +125,6 @@ fn a_search_that_is_stopped_is_incomplete() {
             .observe(move |_, _| interrupter.interrupt()),
         &ring,
     );
-    assert_eq!(
-        (run.verdict(), run.schedules(), &*run.coverage()),
-        (Verdict::Incomplete, 1, "interrupted")
-    );
+    assert_eq!((run.verdict(), run.schedules()), (Verdict::Incomplete, 1));
+    assert!(run.coverage().starts_with("interrupted, of about "));
 }

@@ -24,7 +24,7 @@ use size::{Effort, Forecast};
 /// A search of at most this many ticks is not worth cutting up.
 const SMALL: usize = 60_000;
 const FIRST_ESTIMATE: Effort = Effort {
-    population: 24,
+    population: 12,
     ticks: 600_000,
 };
 

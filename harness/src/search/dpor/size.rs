@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::split::{Below, below};
-use super::tree::{Subtree, Tree};
+use super::tree::{Leaf, Subtree, Tree};
 use crate::case::Case;
 use crate::machine::Machine;
 use crate::search::Shard;
@@ -14,11 +14,15 @@ use crate::search::worker::Plan;
 /// The highest bound that is chosen for a search that cannot do without one.
 const HIGHEST_BOUND: usize = 4;
 
+/// The promise of a subtree whose first run ends with every thread asleep. Most such subtrees hold
+/// no class, and at full weight they would crowd the others out of the sample.
+const UNPROMISING: f64 = 0.1;
+
 /// A search that has run this long spends a moment on a better estimate.
 const REFINE_AFTER: Duration = Duration::from_secs(2);
 const REFINED: Effort = Effort {
-    population: 400,
-    ticks: 10_000_000,
+    population: 300,
+    ticks: 20_000_000,
 };
 
 /// Whether the whole search ends within `budget`, where a run of so many ticks has this `cost`.
@@ -59,33 +63,74 @@ pub(super) struct Effort {
     pub ticks: usize,
 }
 
+/// A subtree that stands for `weight` of its level.
+struct Sample {
+    tree: Subtree,
+    weight: f64,
+    /// A guess at how many classes it holds, relative to the others.
+    promise: f64,
+}
+
 /// An unbiased estimate of the number of classes, by stochastic enumeration: walks down the tree a
 /// level at a time, keeps a random few of each level, and weighs those by how many they stand for.
 /// `None` if it gives up, or the search is stopped.
 pub(super) fn estimate(machine: &mut Machine, plan: &Plan, effort: Effort) -> Option<u64> {
     let mut rng = fastrand::Rng::with_seed(0);
-    let (mut level, mut weight, mut classes) = (vec![Subtree::default()], 1.0, 0.0);
-    let limit = machine.ticks() + effort.ticks;
+    let mut level = vec![Sample {
+        tree: Subtree::default(),
+        weight: 1.0,
+        promise: 1.0,
+    }];
+    let (mut classes, limit) = (0.0, machine.ticks() + effort.ticks);
     while !level.is_empty() {
         let mut next = Vec::new();
-        for tree in &level {
+        for Sample { tree, weight, .. } in level {
             if machine.ticks() > limit || plan.stop().is_some() {
                 return None;
             }
-            match below(machine, &plan.case, tree, None) {
+            match below(machine, &plan.case, &tree, None) {
                 Below::Leaf => classes += weight,
-                Below::Branches(branches) => next.extend(branches),
+                Below::Branches(branches) => next.extend(branches.into_iter().map(|tree| {
+                    let first = Tree::new(&plan.case, tree.clone(), None).next(machine, &plan.case);
+                    machine.discard();
+                    let promise = if first == Some(Leaf::Complete) {
+                        1.0
+                    } else {
+                        UNPROMISING
+                    };
+                    Sample {
+                        tree,
+                        weight,
+                        promise,
+                    }
+                })),
             }
         }
-        if next.len() > effort.population {
-            weight *= next.len() as f64 / effort.population as f64;
-            rng.shuffle(&mut next);
-            next.truncate(effort.population);
-        }
-        level = next;
+        level = thin(next, effort.population, &mut rng);
     }
     // Every search has a class, so 0 only means that the sample missed them all.
     Some(classes as u64).filter(|&classes| classes > 0)
+}
+
+/// Keeps about `population` samples, each with a chance that grows with its weight and promise.
+fn thin(mut samples: Vec<Sample>, population: usize, rng: &mut fastrand::Rng) -> Vec<Sample> {
+    if samples.len() > population {
+        let total: f64 = samples
+            .iter()
+            .map(|sample| sample.weight * sample.promise)
+            .sum();
+        // The chances are added up and a sample is kept at each whole number, which spreads them evenly.
+        let mut owed = rng.f64();
+        samples.retain_mut(|sample| {
+            let chance = (sample.weight * sample.promise * population as f64 / total).min(1.0);
+            sample.weight /= chance;
+            owed += chance;
+            let kept = owed >= 1.0;
+            owed = owed.fract();
+            kept
+        });
+    }
+    samples
 }
 
 /// Tells the watch how many schedules to expect. Its atomics are counters, each on its own.
