@@ -126,5 +126,5 @@ fn a_search_that_is_stopped_is_incomplete() {
         &ring,
     );
     assert_eq!((run.verdict(), run.schedules()), (Verdict::Incomplete, 1));
-    assert!(run.coverage().starts_with("interrupted, of about "));
+    assert!(run.coverage().starts_with("interrupted"));
 }

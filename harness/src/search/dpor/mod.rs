@@ -19,24 +19,20 @@ use super::tally::Tally;
 use super::worker::{Plan, Worker};
 use crate::judge::{Defect, FailureKind};
 use crate::machine::Machine;
-use size::{Effort, Forecast};
+use size::Forecast;
 
 /// A search of at most this many ticks is not worth cutting up.
 const SMALL: usize = 60_000;
-const FIRST_ESTIMATE: Effort = Effort {
-    population: 12,
-    ticks: 600_000,
-};
+/// One of more than this many is large.
+const MEDIUM: usize = 300_000;
 
-/// A cut costs runs that find nothing new, so a search gets a part for so many classes, within
-/// these limits.
-const CLASSES_PER_PART: u64 = 1_000;
-const PARTS: (u64, u64) = (128, 8_192);
+/// The parts of a medium search and of a large one. Their sizes differ a thousandfold and most are
+/// empty, so it takes many to keep jobs and shards even.
+const PARTS: (usize, usize) = (256, 4_096);
 
-/// A search of more classes than this first looks for a failure with few preemptions, since a
-/// depth-first search may come to one only at its end.
-const SCOUT_FROM: u64 = 200_000;
-const SCOUT_TICKS: usize = 1_000_000;
+/// A large search first looks this long for a failure with few preemptions, since a depth-first
+/// search may come to one only at its end.
+const SCOUT_TICKS: usize = 300_000;
 const SCOUT_PREEMPTIONS: usize = 3;
 
 pub(super) fn search(plan: &Arc<Plan>) -> Tally {
@@ -46,22 +42,21 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
         return Tally::stopped(stop);
     }
     let machine = &mut Machine::unrecorded();
-    if search.parts.is_none() && size::ends_within(machine, case, bound, SMALL, |ticks| ticks + 1) {
+    let ticks = size::measure(machine, case, bound, MEDIUM, |ticks| ticks + 1);
+    if search.parts.is_none() && ticks.is_some_and(|ticks| ticks <= SMALL) {
         return search_parts(plan, 1, |worker| {
             explore(worker, Subtree::default(), shard, || {})
         });
     }
-    let estimate = size::estimate(machine, plan, FIRST_ESTIMATE);
-    let classes = estimate.unwrap_or(u64::MAX);
-    if bound.is_none()
-        && classes > SCOUT_FROM
+    if ticks.is_none()
+        && bound.is_none()
         && let Some(failure) = scout(Worker::new(plan.clone()))
     {
         return failure;
     }
     let parts = search
         .parts
-        .unwrap_or((classes / CLASSES_PER_PART).clamp(PARTS.0, PARTS.1) as usize);
+        .unwrap_or(if ticks.is_some() { PARTS.0 } else { PARTS.1 });
     let mut trees = split::split(machine, plan, parts);
     if let Some(stop) = plan.stop() {
         return Tally::stopped(stop);
@@ -69,10 +64,10 @@ pub(super) fn search(plan: &Arc<Plan>) -> Tally {
     // Neighbours are alike in size, so a shuffle evens out the shards and the progress.
     fastrand::Rng::with_seed(0).shuffle(&mut trees);
     let parts = shard.share(trees.len() as u64);
-    let forecast = Forecast::new(plan, parts, estimate);
+    let forecast = Forecast::new(plan, parts);
     search_parts(plan, parts, |worker| {
         let tree = trees[shard.item(worker.part) as usize].clone();
-        let worker = explore(worker, tree, Shard::WHOLE, || forecast.refine_if_due());
+        let worker = explore(worker, tree, Shard::WHOLE, || forecast.estimate_if_due());
         forecast.part_ended(&worker.tally);
         worker
     })

@@ -16,51 +16,43 @@ const HIGHEST_BOUND: usize = 4;
 
 /// The promise of a subtree whose first run ends with every thread asleep. Most such subtrees hold
 /// no class, and at full weight they would crowd the others out of the sample.
-const UNPROMISING: f64 = 0.1;
+const UNPROMISING: f64 = 0.3;
 
-/// A search that has run this long spends a moment on a better estimate.
-const REFINE_AFTER: Duration = Duration::from_secs(2);
-const REFINED: Effort = Effort {
-    population: 300,
-    ticks: 20_000_000,
-};
+/// A search that has run this long spends a moment on an estimate.
+const ESTIMATE_AFTER: Duration = Duration::from_millis(500);
+/// How many subtrees of each level the estimate keeps. With many fewer it is off by powers of ten.
+const POPULATION: usize = 300;
+/// The ticks after which it gives up.
+const ESTIMATE_TICKS: usize = 30_000_000;
 
-/// Whether the whole search ends within `budget`, where a run of so many ticks has this `cost`.
-pub(super) fn ends_within(
+/// What the whole search costs, where a run of so many ticks has this `cost`; or `None` if that is
+/// more than `budget`.
+pub(super) fn measure(
     machine: &mut Machine,
     case: &Case,
     bound: Option<usize>,
     budget: usize,
     cost: impl Fn(usize) -> usize,
-) -> bool {
+) -> Option<usize> {
     let mut tree = Tree::new(case, Subtree::default(), bound);
     let mut spent = 0;
     while spent <= budget && tree.next(machine, case).is_some() {
         machine.discard();
         spent += cost(tree.depth());
     }
-    spent <= budget
+    (spent <= budget).then_some(spent)
 }
 
 /// `None` if a search of `case` with no bound takes at most `runs` runs, and otherwise the highest
 /// bound with which it does, or 0.
 pub(crate) fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
     let mut machine = Machine::unrecorded();
-    let mut fits = |bound| ends_within(&mut machine, case, bound, runs, |_| 1);
+    let mut fits = |bound| measure(&mut machine, case, bound, runs, |_| 1).is_some();
     (!fits(None)).then(|| {
         (1..=HIGHEST_BOUND)
             .take_while(|&bound| fits(Some(bound)))
             .count()
     })
-}
-
-/// What an estimate may cost.
-#[derive(Clone, Copy)]
-pub(super) struct Effort {
-    /// How many subtrees of each level it keeps.
-    pub population: usize,
-    /// The ticks after which it gives up.
-    pub ticks: usize,
 }
 
 /// A subtree that stands for `weight` of its level.
@@ -74,18 +66,19 @@ struct Sample {
 /// An unbiased estimate of the number of classes, by stochastic enumeration: walks down the tree a
 /// level at a time, keeps a random few of each level, and weighs those by how many they stand for.
 /// `None` if it gives up, or the search is stopped.
-pub(super) fn estimate(machine: &mut Machine, plan: &Plan, effort: Effort) -> Option<u64> {
+fn estimate(plan: &Plan) -> Option<u64> {
+    let machine = &mut Machine::unrecorded();
     let mut rng = fastrand::Rng::with_seed(0);
     let mut level = vec![Sample {
         tree: Subtree::default(),
         weight: 1.0,
         promise: 1.0,
     }];
-    let (mut classes, limit) = (0.0, machine.ticks() + effort.ticks);
+    let mut classes = 0.0;
     while !level.is_empty() {
         let mut next = Vec::new();
         for Sample { tree, weight, .. } in level {
-            if machine.ticks() > limit || plan.stop().is_some() {
+            if machine.ticks() > ESTIMATE_TICKS || plan.stop().is_some() {
                 return None;
             }
             match below(machine, &plan.case, &tree, None) {
@@ -106,15 +99,15 @@ pub(super) fn estimate(machine: &mut Machine, plan: &Plan, effort: Effort) -> Op
                 })),
             }
         }
-        level = thin(next, effort.population, &mut rng);
+        level = thin(next, &mut rng);
     }
     // Every search has a class, so 0 only means that the sample missed them all.
     Some(classes as u64).filter(|&classes| classes > 0)
 }
 
-/// Keeps about `population` samples, each with a chance that grows with its weight and promise.
-fn thin(mut samples: Vec<Sample>, population: usize, rng: &mut fastrand::Rng) -> Vec<Sample> {
-    if samples.len() > population {
+/// Keeps about [`POPULATION`] samples, each with a chance that grows with its weight and promise.
+fn thin(mut samples: Vec<Sample>, rng: &mut fastrand::Rng) -> Vec<Sample> {
+    if samples.len() > POPULATION {
         let total: f64 = samples
             .iter()
             .map(|sample| sample.weight * sample.promise)
@@ -122,7 +115,7 @@ fn thin(mut samples: Vec<Sample>, population: usize, rng: &mut fastrand::Rng) ->
         // The chances are added up and a sample is kept at each whole number, which spreads them evenly.
         let mut owed = rng.f64();
         samples.retain_mut(|sample| {
-            let chance = (sample.weight * sample.promise * population as f64 / total).min(1.0);
+            let chance = (sample.weight * sample.promise * POPULATION as f64 / total).min(1.0);
             sample.weight /= chance;
             owed += chance;
             let kept = owed >= 1.0;
@@ -138,43 +131,37 @@ pub(super) struct Forecast<'a> {
     plan: &'a Plan,
     parts: u64,
     started: Instant,
-    refined: AtomicBool,
+    estimated: AtomicBool,
     parts_ended: AtomicU64,
     schedules: AtomicU64,
 }
 
 impl<'a> Forecast<'a> {
-    /// The forecast for a search of this many parts, from a first estimate of its classes.
-    pub fn new(plan: &'a Plan, parts: u64, classes: Option<u64>) -> Self {
-        let (refined, parts_ended, schedules) = Default::default();
-        let forecast = Self {
+    /// The forecast for a search of this many parts.
+    pub fn new(plan: &'a Plan, parts: u64) -> Self {
+        // The number of classes says nothing about a bounded search.
+        let estimated = AtomicBool::new(plan.search.preemptions.is_some());
+        let (parts_ended, schedules) = Default::default();
+        Self {
             plan,
             parts,
             started: Instant::now(),
-            refined,
+            estimated,
             parts_ended,
             schedules,
-        };
-        forecast.expect(|| classes);
-        forecast
-    }
-
-    /// The number of classes says nothing about a bounded search.
-    fn expect(&self, classes: impl FnOnce() -> Option<u64>) {
-        let search = &self.plan.search;
-        if let Some(classes) = search.preemptions.is_none().then(classes).flatten() {
-            search
-                .watch
-                .expect(classes / search.shard.map_or(1, Shard::count));
         }
     }
 
-    pub fn refine_if_due(&self) {
-        if !self.refined.load(Relaxed)
-            && self.started.elapsed() > REFINE_AFTER
-            && !self.refined.swap(true, Relaxed)
+    pub fn estimate_if_due(&self) {
+        if !self.estimated.load(Relaxed)
+            && self.started.elapsed() > ESTIMATE_AFTER
+            && !self.estimated.swap(true, Relaxed)
+            && let Some(classes) = estimate(self.plan)
         {
-            self.expect(|| estimate(&mut Machine::unrecorded(), self.plan, REFINED));
+            let search = &self.plan.search;
+            search
+                .watch
+                .expect(classes / search.shard.map_or(1, Shard::count));
         }
     }
 
@@ -186,7 +173,7 @@ impl<'a> Forecast<'a> {
             let sample = if self.plan.search.preemptions.is_some() {
                 32
             } else {
-                4
+                3
             };
             if ended >= self.parts / sample {
                 self.plan
