@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use mcas_harness::internals::Ruling;
 use mcas_harness::{Case, FailureKind, Search};
 
-const SEEDS: u64 = 101;
+const SEEDS: u64 = 21;
 const SCHEDULES: u64 = 20_000;
 
 /// The number of the first schedule that fails at all, and of the first that is not linearizable.

@@ -1,5 +1,5 @@
 //! Sets the library's algorithms beside bare CASes, mutexes and two other crates, and prints the
-//! tables of `docs/performance-library.md`. With `--speed` it leaves out the memory table.
+//! tables of `docs/performance.md`. With `--speed` it leaves out the memory table.
 
 mod contestants;
 mod memory;

@@ -147,7 +147,7 @@ fn oracle_growth() {
 fn two_jobs() {
     let (case, search) = (built_in("ring"), Search::check().preemptions(6));
     let run = |jobs| drop(search.clone().jobs(jobs).assert(&case));
-    let [two, one] = race(2, [&mut || run(2), &mut || run(1)]);
+    let [two, one] = race(1, [&mut || run(2), &mut || run(1)]);
     let time = |seconds| format!("{seconds:.1} s");
     row(
         "2 jobs against 1, `ring` within 6 preemptions: speed",

@@ -22,7 +22,9 @@ const UNPROMISING: f64 = 0.3;
 const ESTIMATE_AFTER: Duration = Duration::from_millis(500);
 /// How many subtrees of each level the estimate keeps. With many fewer it is off by powers of ten.
 const POPULATION: usize = 300;
-/// The ticks after which it gives up.
+/// The parts are shuffled, so one in this many is a fair sample of them.
+const FAIR_SAMPLE: u64 = 16;
+/// The ticks after which the estimate gives up.
 const ESTIMATE_TICKS: usize = 30_000_000;
 
 /// What the whole search costs, where a run of so many ticks has this `cost`; or `None` if that is
@@ -170,12 +172,7 @@ impl<'a> Forecast<'a> {
         if tally.stop.is_none() {
             let schedules = self.schedules.fetch_add(tally.schedules, Relaxed) + tally.schedules;
             let ended = self.parts_ended.fetch_add(1, Relaxed) + 1;
-            let sample = if self.plan.search.preemptions.is_some() {
-                32
-            } else {
-                3
-            };
-            if ended >= self.parts / sample {
+            if ended >= self.parts / FAIR_SAMPLE {
                 self.plan
                     .search
                     .watch
