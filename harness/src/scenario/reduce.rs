@@ -71,6 +71,23 @@ impl Scenario {
         fewer_operations
             .chain(self.fewer_entries())
             .chain(self.fewer_words())
+            .chain((0..self.threads.len()).filter_map(|thread| self.head_start(thread)))
+    }
+
+    /// Drops the first operation of `thread`, and starts its words at the values that it writes.
+    /// An operation that only sets the stage cannot be dropped in any other way.
+    fn head_start(&self, thread: usize) -> Option<Reduction> {
+        let writes = match self.threads[thread].first()? {
+            Operation::Read(_) => return None,
+            Operation::Write(word, value) => vec![(*word, *value)],
+            Operation::Cas(entry) | Operation::Rdcss(_, _, entry) => vec![(entry.word, entry.new)],
+            Operation::Mcas(entries) => entries.iter().map(|e| (e.word, e.new)).collect(),
+        };
+        let mut reduction = self.select(keep(&self.lengths(), |t, op| (t, op) != (thread, 0)));
+        for (word, value) in writes {
+            reduction.scenario.words[word.index()].initial = value;
+        }
+        (!reduction.kept.is_empty()).then_some(reduction)
     }
 
     fn fewer_entries(&self) -> impl Iterator<Item = Reduction> {

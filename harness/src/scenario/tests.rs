@@ -140,8 +140,12 @@ fn reductions_come_biggest_first() {
         "xby: mcas b:0->1 | read b",
         "xay: mcas a:0->1 | read a",
         "xab: mcas b:0->1 a:0->1 | read a; read b",
+        "xaby: read a; read b",
     ];
     assert_eq!(lines, expected);
+    let head_start = scenario.smaller().last().unwrap().scenario;
+    let initial = head_start.words.iter().map(|word| word.initial);
+    assert_eq!(initial.collect::<Vec<_>>(), [0, 1, 1, 0]);
 }
 
 #[test]

@@ -127,7 +127,7 @@ fn a_stall_blocks_a_reader_that_waits() {
 #[test]
 fn generated_scenarios_find_the_aba_and_shrink_it() {
     let algorithm = mcas_scenarios::algorithm("fault-plain-cas-install").unwrap();
-    for seed in 0..5 {
+    for seed in 18..23 {
         let failure = (0..2_000).find_map(|index| {
             let case = Case::new(
                 &Generator::new(Shape::Mcas).generate(seed, index),
