@@ -12,6 +12,8 @@ use crate::table::{Row, Summary, Table};
 
 /// What a shell reports for a program that Ctrl-C has ended.
 const INTERRUPTED: i32 = 130;
+/// A second Ctrl-C ends the program at once, but not this soon: `timeout` sends its signal twice.
+const INSIST_AFTER: Duration = Duration::from_millis(500);
 
 pub struct Session<'a> {
     common: &'a Common,
@@ -36,9 +38,10 @@ impl<'a> Session<'a> {
     ) -> Result<Self, Fatal> {
         let watch = Watch::new();
         let handler = watch.clone();
+        let mut first = None;
         // If no handler can be set, Ctrl-C ends the program as it would any other.
         let _ = ctrlc::set_handler(move || {
-            if handler.interrupted() {
+            if first.get_or_insert_with(Instant::now).elapsed() > INSIST_AFTER {
                 std::process::exit(INTERRUPTED);
             }
             handler.interrupt();
