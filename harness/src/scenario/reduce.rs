@@ -72,6 +72,39 @@ impl Scenario {
             .chain(self.fewer_entries())
             .chain(self.fewer_words())
             .chain((0..self.threads.len()).filter_map(|thread| self.head_start(thread)))
+            .chain(self.shortcuts())
+    }
+
+    /// Drops an `mcas` that the next one of its thread goes on from, and lets that one start where
+    /// the dropped one did: `a:1->2` then `a:2->0` become `a:1->0`.
+    fn shortcuts(&self) -> impl Iterator<Item = Reduction> {
+        let all = keep(&self.lengths(), |_, _| true).concat();
+        all.into_iter().filter_map(|(thread, op)| {
+            let [Operation::Mcas(first), Operation::Mcas(second), ..] = &self.threads[thread][op..]
+            else {
+                return None;
+            };
+            let from_further_back = |entry: &Entry| {
+                let step = first
+                    .iter()
+                    .find(|e| (e.word, e.new) == (entry.word, entry.expected));
+                Entry {
+                    expected: step.unwrap_or(entry).expected,
+                    ..*entry
+                }
+            };
+            let joined: Vec<_> = second.iter().map(from_further_back).collect();
+            let new = |t: usize, i: usize| {
+                let is_second = (t, i) == (thread, op + 1);
+                Some(if is_second {
+                    Operation::Mcas(joined.clone())
+                } else {
+                    self.threads[t][i].clone()
+                })
+            };
+            let kept = || keep(&self.lengths(), |t, i| (t, i) != (thread, op));
+            (joined != *second).then(|| self.rebuild(kept(), new))
+        })
     }
 
     /// Drops the first operation of `thread`, and starts its words at the values that it writes.

@@ -101,7 +101,11 @@ proptest! {
                     let before = scenario.operation_text(&scenario.threads[t][i]);
                     let mut parts = before.split(' ');
                     let after = small.operation_text(operation);
-                    prop_assert!(after.split(' ').all(|part| parts.any(|old| old == part)));
+                    // Only a shortcut, which drops the operation before, changes an expected value.
+                    let shortcut = i > 0 && !places.contains(&(t, i - 1));
+                    let ends = |entry: &str| Some((entry.split_once(':')?.0.to_owned(), entry.split_once("->")?.1.to_owned()));
+                    let same = |old, part| old == part || (shortcut && ends(old).is_some() && ends(old) == ends(part));
+                    prop_assert!(after.split(' ').all(|part| parts.any(|old| same(old, part))));
                 }
             }
         }
@@ -146,6 +150,17 @@ fn reductions_come_biggest_first() {
     let head_start = scenario.smaller().last().unwrap().scenario;
     let initial = head_start.words.iter().map(|word| word.initial);
     assert_eq!(initial.collect::<Vec<_>>(), [0, 1, 1, 0]);
+}
+
+#[test]
+fn a_shortcut_joins_two_mcases() {
+    let text = "words = { a = 0 }\nthreads = [['mcas a:1->2', 'mcas a:2->0']]";
+    let last = Scenario::parse("s", text)
+        .unwrap()
+        .smaller()
+        .last()
+        .unwrap();
+    assert_eq!(line(&last.scenario), "a: mcas a:1->0");
 }
 
 #[test]
