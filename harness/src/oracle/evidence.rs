@@ -1,5 +1,7 @@
 //! All that is known of one layer, as the axioms read it.
 
+use std::ops::Range;
+
 use super::groups::{Cursors, Groups};
 use super::index::{Index, Placed};
 use super::precedence::Precedence;
@@ -10,6 +12,8 @@ use crate::ids::{EventId, SpanId, Time, WordId};
 use crate::spans::{Span, Spans};
 
 pub(super) struct Evidence<'a> {
+    /// The events to check. What they refer to may lie anywhere.
+    pub window: Range<usize>,
     pub history: &'a History<'a>,
     pub spans: &'a Spans,
     pub index: &'a Index,
@@ -21,7 +25,6 @@ pub(super) struct Evidence<'a> {
 /// Buffers that the axioms reuse from run to run.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scratch {
-    pub earliest_end: Vec<Option<Time>>,
     pub latest_start: Vec<Option<(Time, EventId)>>,
     /// Each `x ∈ A(p)` with its word, in the order of events; and the same by word.
     pub allocations: Vec<(usize, EventId)>,
@@ -33,26 +36,28 @@ pub(super) struct Scratch {
 }
 
 impl<'a> Evidence<'a> {
+    /// The events of the window.
+    pub fn events(&self) -> impl Iterator<Item = (EventId, &'a Event)> + Clone + use<'a> {
+        let ids = self.window.clone().map(EventId::new);
+        ids.zip(&self.history.events[self.window.clone()])
+    }
+
     /// `S(x)`.
     pub fn denotation(&self, x: EventId) -> impl Iterator<Item = (SpanId, Span)> + Clone + use<'a> {
         let spans = self.spans;
         spans.of(x).iter().map(move |&b| (b, spans.get(b)))
     }
 
-    /// The events whose denotation is not empty.
+    /// Those whose denotation is not empty.
     pub fn denoted(&self) -> impl Iterator<Item = (EventId, &'a Event)> + use<'a> {
         let spans = self.spans;
-        self.history
-            .events()
-            .filter(move |&(x, _)| !spans.of(x).is_empty())
+        self.events().filter(move |&(x, _)| !spans.of(x).is_empty())
     }
 
-    /// `T̄`.
+    /// Those in `T̄`.
     pub fn closed(&self) -> impl Iterator<Item = (EventId, &'a Event)> + Clone + use<'a> {
         let precedence = self.precedence;
-        self.history
-            .events()
-            .filter(move |&(x, _)| precedence.closed(x))
+        self.events().filter(move |&(x, _)| precedence.closed(x))
     }
 
     pub fn owners(&self, b: &Placed) -> &'a [EventId] {

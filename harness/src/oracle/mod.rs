@@ -32,6 +32,10 @@ use crate::trace::Trace;
 use evidence::{Evidence, Scratch};
 use specification::Observer;
 
+/// The axioms that speak of each event take this many at a time, so that a long history is fetched
+/// from memory once for all of them.
+const WINDOW: usize = 512;
+
 /// The judgement of one layer.
 #[derive(Clone, Debug, Default)]
 pub struct Judgement {
@@ -85,7 +89,9 @@ impl Judgement {
             violations,
             ..
         } = self;
+        let events = history.events.len();
         let e = &Evidence {
+            window: 0..events,
             history,
             spans,
             index,
@@ -93,22 +99,18 @@ impl Judgement {
             written,
         };
         let mut check = |rule, result: rule::Check| {
-            if let Err(witness) = result {
+            if let Err(witness) = result
+                && violations.iter().all(|known| known.rule != rule)
+            {
                 violations.push(Violation { rule, witness });
             }
         };
         check(Rule::S1, s::disjointness(e));
-        check(Rule::S2, s::bunching(e));
-        check(Rule::S3, s::adequacy(e));
         check(Rule::S4, s::ordered_ends(e));
         check(Rule::S5, s::single_ownership(e));
         check(Rule::S6, s::owned_writes(e));
-        check(Rule::S7, s::postcondition(e));
-        check(Rule::S8, s::writers_have_write_spans(e));
-        check(Rule::S9, s::containment(e, scratch));
         check(Rule::S10, s::single_allocation(e));
         check(Rule::S11, s::allocation_first(e));
-        check(Rule::S12, s::allocators_have_alloc_spans(e));
         check(Rule::O3, o::opportunism(e));
         check(Rule::O6, o::one_kind_to_a_span(e));
         check(Rule::O7, o::one_word_to_a_span(e));
@@ -117,12 +119,25 @@ impl Judgement {
         check(Rule::O15, o::single_opportunism(e));
         c::list_writers(e, scratch);
         c::list_allocators(e, scratch);
-        check(Rule::C1, c::no_in_between(e, scratch));
-        check(Rule::C2, c::observed_events_are_writes(e));
         check(Rule::C3, c::no_future_dependences(e, scratch));
-        check(Rule::C4, c::return_value_completion(e));
         check(Rule::C5, c::allocation_uniqueness(scratch));
         check(Rule::C6, c::written_words_are_allocated(e, scratch));
+        for start in (0..events).step_by(WINDOW) {
+            let e = &Evidence {
+                window: start..events.min(start + WINDOW),
+                ..*e
+            };
+            check(Rule::S2, s::bunching(e));
+            check(Rule::S3, s::adequacy(e));
+            check(Rule::S7, s::postcondition(e));
+            check(Rule::S8, s::writers_have_write_spans(e));
+            check(Rule::S9, s::containment(e));
+            check(Rule::S12, s::allocators_have_alloc_spans(e));
+            check(Rule::C1, c::no_in_between(e, scratch));
+            check(Rule::C2, c::observed_events_are_writes(e));
+            check(Rule::C4, c::return_value_completion(e));
+        }
+        violations.sort_by_key(|violation| violation.rule);
     }
 
     fn conclude(&mut self, history: &History<'_>) -> rule::Check {

@@ -1,6 +1,6 @@
 //! The span axioms, S1 to S12. None relies on another holding.
 
-use super::evidence::{Evidence, Scratch};
+use super::evidence::Evidence;
 use super::rule::{Check, require};
 use super::specification::allocated;
 use crate::spans::SpanKind;
@@ -22,7 +22,7 @@ pub(super) fn disjointness(e: &Evidence<'_>) -> Check {
 
 /// S2: `b, c ∈ S(x) ⟹ f(b) ≤ l(c)`. Witness: `x`; `b`, `c`.
 pub(super) fn bunching(e: &Evidence<'_>) -> Check {
-    for (x, _) in e.history.events() {
+    for (x, _) in e.events() {
         let starts_last = e.denotation(x).max_by_key(|(_, b)| b.first);
         let ends_first = e.denotation(x).min_by_key(|(_, c)| c.last);
         if let Some(((b, late), (c, early))) = starts_last.zip(ends_first) {
@@ -34,8 +34,7 @@ pub(super) fn bunching(e: &Evidence<'_>) -> Check {
 
 /// S3: `x ∈ T ⟹ S(x) ≠ ∅` and `o(x)` is what `x` returned. Witness: `x`; `S(x)`.
 pub(super) fn adequacy(e: &Evidence<'_>) -> Check {
-    e.history
-        .events()
+    e.events()
         .filter(|(_, event)| event.end.is_some())
         .try_for_each(|(x, event)| {
             let spans = e.spans.of(x);
@@ -103,21 +102,14 @@ pub(super) fn writers_have_write_spans(e: &Evidence<'_>) -> Check {
 
 /// S9: `b ∈ S(x) ⟹ f(b)` starts no earlier than `x`; and if `x ∈ T`, some rep event `i ≥ l(b)`
 /// ended no later than `x`. Witness: `x`; `b`.
-pub(super) fn containment(e: &Evidence<'_>, scratch: &mut Scratch) -> Check {
-    // Entry `n` is the earliest end among the last `n + 1` rep events.
-    let earliest = &mut scratch.earliest_end;
-    earliest.clear();
-    earliest.extend(e.history.reps.iter().rev().scan(None, |least, rep| {
-        *least = rep.end.into_iter().chain(*least).min();
-        Some(*least)
-    }));
-    for (x, event) in e.history.events() {
+pub(super) fn containment(e: &Evidence<'_>) -> Check {
+    for (x, event) in e.events() {
         for (id, b) in e.denotation(x) {
-            let after = earliest[earliest.len() - 1 - b.last.index()];
-            let inside = event.start <= e.history.rep(b.first).start
-                && event
-                    .end
-                    .is_none_or(|end| after.is_some_and(|after| after <= end));
+            // The scan stops within the life of `x`, and nearly always at `l(b)`, unless S9 is broken.
+            let from_last = &e.history.reps[b.last.index()..];
+            let ended_by = |end| from_last.iter().any(|i| i.end.is_some_and(|t| t <= end));
+            let inside =
+                event.start <= e.history.rep(b.first).start && event.end.is_none_or(ended_by);
             require(inside, &[x], &[id], Some(b.word))?;
         }
     }

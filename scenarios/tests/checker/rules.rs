@@ -29,16 +29,22 @@ control = { d = 0 }
 threads = [["cas c:0->1", "cas c:1->2", "read c"]]
 "#;
 
-/// Judges the run after `spoil`, and returns the witness against `rule`.
-fn witness(rule: Rule, spoil: impl FnOnce(&mut Sketch, &mut Trace)) -> Witness {
-    let scenario = Scenario::from_bytes("rules", SCENARIO.as_bytes()).expect("a scenario");
+/// A run of `scenario`, and the oracle that has passed it.
+fn real_run(scenario: &str) -> (Trace, Oracle) {
+    let scenario = Scenario::from_bytes("rules", scenario.as_bytes()).expect("a scenario");
     let (mut machine, mut oracle) = (Machine::default(), Oracle::default());
     machine.follow(
         &runs::case(&scenario, &runs::algorithm("rdcss")),
         &Default::default(),
     );
-    let mut trace = runs::copy(machine.trace());
+    let trace = runs::copy(machine.trace());
     assert!(oracle.judge(&trace, &[Arc::new(RdcssSpans::new())]));
+    (trace, oracle)
+}
+
+/// Judges the run after `spoil`, and returns the witness against `rule`.
+fn witness(rule: Rule, spoil: impl FnOnce(&mut Sketch, &mut Trace)) -> Witness {
+    let (mut trace, oracle) = real_run(SCENARIO);
     let (history, real) = oracle.layers(&trace).next().expect("one layer");
     let mut sketch = Sketch::of(&history, &real.spans);
     assert!(sketch.held.iter().cloned().eq((0..7).map(|i| vec![i])));
@@ -126,6 +132,23 @@ fn c3_names_a_cycle() {
     let cycle = witness(C3, |s, _| s.held[2].push(4)).events;
     assert_eq!(cycle.first(), cycle.last());
     assert!(cycle.len() > 1 && cycle.contains(&EventId::new(2)));
+}
+
+/// The oracle takes a long history in pieces, and must leave no event out between them.
+#[test]
+fn a_wrong_output_is_named_wherever_it_is_in_a_long_run() {
+    let reads = "'read c', ".repeat(1_100);
+    let (mut trace, mut oracle) = real_run(&SCENARIO.replace("\"read c\"", &reads));
+    // An alloc's output names its word, so a wrong one breaks other rules too.
+    for x in 2..trace.ops.len() {
+        let real = trace.ops[x].output.replace(Output::Value(9));
+        assert!(!oracle.judge(&trace, &[Arc::new(RdcssSpans::new())]));
+        let (_, judgement) = oracle.layers(&trace).next().expect("one layer");
+        let named = judgement.violations.iter();
+        let named: Vec<_> = named.map(|v| (v.rule, v.witness.events[0])).collect();
+        assert_eq!(named, [(S3, EventId::new(x)), (C4, EventId::new(x))]);
+        trace.ops[x].output = real;
+    }
 }
 
 #[test]
