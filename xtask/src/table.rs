@@ -64,7 +64,9 @@ impl Table {
         [scenario, algorithm, schedules, outcomes, verdict, coverage]: [&str; 6],
     ) -> String {
         let (scenario, algorithm) = (pad(scenario, self.0), pad(algorithm, self.1));
-        format!("{scenario}  {algorithm}  {schedules:>11}  {outcomes:>8}  {verdict}  {coverage}\n")
+        format!(
+            "{scenario}  {algorithm}  {schedules:>11}  {outcomes:>8}  {verdict:10}  {coverage}\n"
+        )
     }
 
     pub fn heading(&self) -> String {
@@ -85,7 +87,7 @@ impl Table {
             HumanCount(row.outcomes as u64),
             if row.outcomes_cut { "+" } else { "" }
         );
-        let verdict = painted(row.verdict, &format!("{:7}", row.verdict));
+        let verdict = painted(row.verdict, &format!("{:10}", row.verdict));
         self.line([
             row.scenario,
             row.algorithm,
