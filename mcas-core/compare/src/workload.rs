@@ -11,7 +11,9 @@ const SAMPLE: Duration = Duration::from_millis(4);
 /// Choices of words are drawn beforehand, so that drawing them is not timed.
 const CHOICES: usize = 8 * BATCH;
 /// Choices between two looks at the clock.
-const BATCH: usize = 2000;
+const BATCH: usize = 20 * READS * (READS + 1);
+/// Loads for each update of the read-mostly mix.
+const READS: usize = 9;
 
 /// One row of the table, but for the number of words in an update.
 #[derive(Clone, Copy)]
@@ -24,7 +26,6 @@ pub struct Workload {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mix {
     Updates,
-    /// Nine loads for each update.
     ReadMostly,
     Loads,
 }
@@ -54,12 +55,17 @@ struct Done {
     quickest_batch: Option<Duration>,
 }
 
+/// The loads come in groups that the compiler unrolls. A loop of one load takes twice as long if
+/// it happens to straddle a cache line, which would hide what is being measured.
 #[inline(never)]
-fn load_all<const K: usize>(counters: &impl Counters, choices: &[[u16; K]]) -> u64 {
-    let loads = choices
-        .iter()
-        .map(|choice| counters.load(choice[K / 2].into()));
-    loads.fold(0, u64::wrapping_add)
+fn load_all<const K: usize>(counters: &impl Counters, groups: &[[[u16; K]; READS]]) -> u64 {
+    let mut sum = 0u64;
+    for group in groups {
+        for choice in group {
+            sum = sum.wrapping_add(counters.load(choice[K / 2].into()));
+        }
+    }
+    sum
 }
 
 #[inline(never)]
@@ -70,10 +76,11 @@ fn run<C: Counters, const K: usize>(counters: &C, mix: Mix, choices: &[[u16; K]]
     for batch in choices.chunks(BATCH).cycle() {
         let (updates, loads) = batch.split_at(match mix {
             Mix::Updates => BATCH,
-            Mix::ReadMostly => BATCH / 10,
+            Mix::ReadMostly => BATCH / (READS + 1),
             Mix::Loads => 0,
         });
-        let mut reads = loads.chunks(9);
+        let (groups, _) = loads.as_chunks::<READS>();
+        let mut reads = groups.chunks(1);
         for choice in updates {
             while !add(choice.map(usize::from)) {}
             if let Some(reads) = reads.next() {
@@ -81,7 +88,7 @@ fn run<C: Counters, const K: usize>(counters: &C, mix: Mix, choices: &[[u16; K]]
             }
         }
         if updates.is_empty() {
-            black_box(load_all(counters, loads));
+            black_box(load_all(counters, groups));
         }
         done.updates += updates.len();
         done.loads += loads.len();
