@@ -15,3 +15,12 @@ fn every_fault_has_its_report() {
         });
     }
 }
+
+#[test]
+fn the_manual_shows_a_current_report() {
+    let manual = include_str!("../../docs/failures.md").replace('\r', "");
+    let snapshot = include_str!("snapshots/fault-plain-cas-install.snap").replace('\r', "");
+    let report = snapshot.split_once("\n---\n").unwrap().1;
+    let block = format!("```text\n{}\n```", report.trim_end());
+    assert!(manual.contains(&block), "docs/failures.md lacks\n{block}");
+}
