@@ -29,46 +29,38 @@
 //! Every access is run as sequentially consistent, so a pass says nothing about weaker orderings.
 
 mod case;
-mod checked;
-mod error;
-mod history;
-mod ids;
+mod engine;
+mod failure;
 mod input;
-mod judge;
 mod machine;
 mod oracle;
-mod replay;
-mod report;
-mod results;
+mod record;
 mod scenario;
 mod search;
-mod shrink;
-pub mod spans;
 pub mod sync;
-mod text;
-mod trace;
 
-pub use case::{Algorithm, Case, McasAdapter, RdcssAdapter, Test};
-pub use checked::Checked;
-pub use error::Error;
+pub use case::{Algorithm, Case, Error, McasAdapter, RdcssAdapter, Test};
+pub use engine::Strategy;
+pub use failure::replay::{Replay, ReplayFile};
+pub use failure::summary::Failure;
 pub use input::InputError;
-pub use judge::FailureKind;
 pub use mcas_core::facade;
-pub use oracle::Rule;
-pub use replay::{Replay, ReplayFile};
-pub use results::{Answer, Failure, Outcome, Report, Run, Verdict};
+pub use oracle::ruling::FailureKind;
+pub use oracle::{Rule, spans};
 pub use scenario::{Generator, Scenario, Shape};
-pub use search::{Search, Shard, Strategy, Watch};
+pub use search::results::{Answer, Outcome, Report, Run, Verdict};
+pub use search::{Search, Shard, Watch};
+pub use sync::checked::Checked;
 
 /// What this project's own tests, benchmarks and command line need. Not a stable API.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::ids::ThreadSet;
-    pub use crate::input::{write_atomic, write_new};
-    pub use crate::judge::{Defect, Judge, Ruling};
-    pub use crate::machine::{Effect, Machine, Pending};
-    pub use crate::oracle::{Judgement, Observation, Oracle, Violation, Witness};
+    pub use crate::case::Judge;
+    pub use crate::input::text::{printable, shell_word, unknown};
+    pub use crate::input::write_atomic;
+    pub use crate::machine::Machine;
+    pub use crate::oracle::ruling::Ruling;
+    pub use crate::oracle::{Judgement, Oracle, Witness};
+    pub use crate::record::trace::{Action, Ending, Trace};
     pub use crate::scenario::{Operation, Role};
-    pub use crate::text::{printable, shell_word, unknown};
-    pub use crate::trace::{Action, Ending, Schedule, Tick, Trace};
 }

@@ -6,15 +6,13 @@ use std::hash::Hash;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Case, Instance, Kept, Outline, Program};
-use crate::Error;
-use crate::history::{Event, Op, Output};
-use crate::ids::ThreadId;
-use crate::machine::inside;
+use super::{Case, Error, Script, Subject};
+use crate::machine::{Instance, Outline, Program, inside};
 use crate::oracle::linearizable;
-use crate::replay::Script;
-use crate::scenario::{MAX_THREADS, Scenario, cuts};
-use crate::trace::Trace;
+use crate::record::history::{Event, Op, Output};
+use crate::record::ids::{MAX_THREADS, ThreadId};
+use crate::record::trace::Trace;
+use crate::scenario::{Kept, cuts};
 
 const DEFAULT_STEP_BOUND: usize = 2_000;
 
@@ -151,29 +149,19 @@ impl<S, O: Debug, R> Debug for Test<S, O, R> {
 struct CustomProgram<S, O, R> {
     test: Test<S, O, R>,
     judge: Arc<Judge<O>>,
-    outline: Outline,
 }
 
 impl<S, O, R> CustomProgram<S, O, R>
 where
-    Self: Program + 'static,
+    Self: Subject + 'static,
 {
     fn case(test: Test<S, O, R>, judge: Arc<Judge<O>>) -> Case {
         let outline = Outline {
-            name: test.name.clone(),
-            algorithm: test.name.clone(),
             lengths: test.threads.iter().map(Vec::len).collect(),
-            words: 0,
             step_bound: test.step_bound,
-            structures: Vec::new(),
+            ..Outline::default()
         };
-        Case {
-            program: Arc::new(Self {
-                test,
-                judge,
-                outline,
-            }),
-        }
+        Case::of(Self { test, judge }, outline)
     }
 
     fn with_threads(&self, threads: Vec<Vec<O>>) -> Case {
@@ -204,15 +192,22 @@ where
     O: Clone + Debug + Send + Sync + 'static,
     R: Debug + Send + Sync + 'static,
 {
-    fn outline(&self) -> &Outline {
-        &self.outline
-    }
-
     fn set_up(self: Arc<Self>) -> Rc<dyn Instance> {
         Rc::new(CustomInstance {
             state: (self.test.make)(),
             program: self,
         })
+    }
+}
+
+impl<S, O, R> Subject for CustomProgram<S, O, R>
+where
+    S: 'static,
+    O: Clone + Debug + Send + Sync + 'static,
+    R: Debug + Send + Sync + 'static,
+{
+    fn name(&self) -> &str {
+        &self.test.name
     }
 
     fn linearizable(&self, trace: &Trace) -> Option<bool> {
@@ -220,8 +215,9 @@ where
     }
 
     fn smaller(&self) -> Box<dyn Iterator<Item = (Case, Kept)> + '_> {
-        let (threads, lengths) = (&self.test.threads, &self.outline.lengths[1..]);
-        let fewer_concurrent = cuts(lengths).map(|kept| {
+        let threads = &self.test.threads;
+        let lengths: Vec<_> = threads[1..].iter().map(Vec::len).collect();
+        let fewer_concurrent = cuts(&lengths).map(|kept| {
             let pick = |ops: &Vec<(usize, usize)>| {
                 ops.iter()
                     .map(|&(t, i)| threads[t + 1][i].clone())
@@ -232,7 +228,7 @@ where
                 .chain(kept.iter().map(pick));
             (self.with_threads(picked.collect()), kept)
         });
-        let fewer_final = (0..threads[0].len()).rev().map(|dropped| {
+        let fewer_final = (0..threads[0].len()).rev().map(move |dropped| {
             let mut threads = threads.clone();
             threads[0].remove(dropped);
             let all = |(t, &length)| (0..length).map(|i| (t, i)).collect();
@@ -265,10 +261,6 @@ where
             .map(|texts| texts.iter().map(find).collect())
             .collect();
         Ok(self.with_threads(threads?))
-    }
-
-    fn scenario(&self) -> Option<&Scenario> {
-        None
     }
 
     fn operation_text(&self, thread: ThreadId, index: usize) -> String {

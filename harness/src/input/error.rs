@@ -9,7 +9,7 @@ use miette::{
 };
 
 use super::Source;
-use crate::text::{abridged, first_chars, last_chars, printable};
+use crate::input::text::{abridged, first_chars, last_chars, printable};
 
 /// The most characters shown under the caret, and on each side of it.
 const CONTEXT_CHARS: usize = 40;

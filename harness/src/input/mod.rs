@@ -5,12 +5,14 @@ mod json;
 mod source;
 #[cfg(test)]
 mod tests;
+pub mod text;
 mod write;
 
 pub use error::InputError;
 pub(crate) use json::read_json;
 pub(crate) use source::Source;
-pub use write::{write_atomic, write_new};
+pub use write::write_atomic;
+pub(crate) use write::write_new;
 
 /// Why a file of format `found` cannot be read by a program that knows 1 to `newest`, if it cannot.
 pub(crate) fn check_format(found: u64, newest: u32) -> Result<(), String> {

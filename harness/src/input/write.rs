@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::text::file_stem;
+use crate::input::text::file_stem;
 
 /// Puts `bytes` at `path` in one step, making its folders first.
 ///

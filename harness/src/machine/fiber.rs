@@ -9,8 +9,8 @@ use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::pending::Pending;
-use crate::ids::ThreadId;
-use crate::trace::Ending;
+use crate::record::ids::ThreadId;
+use crate::record::trace::Ending;
 
 /// Only the pages that a thread touches take memory.
 const STACK_SIZE: usize = 32 << 20;

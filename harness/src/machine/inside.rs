@@ -5,10 +5,10 @@ use mcas_core::facade::Site;
 use super::fiber::{self, Pause};
 use super::pending::Pending;
 use super::{kept, reclaim, world};
-use crate::history::{Descriptor, Entries, Op, Output};
-use crate::ids::{ThreadId, WordId};
-use crate::scenario::Entry;
-use crate::trace::{Action, Custom, Origin, SourceLine};
+use crate::record::history::Entry;
+use crate::record::history::{Descriptor, Entries, Op, Output};
+use crate::record::ids::{ThreadId, WordId};
+use crate::record::trace::{Action, Custom, Origin, SourceLine};
 
 /// How many calls of `spin_loop` in a row count as one step against the step bound.
 const SPINS_PER_TICK: u32 = 1024;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::inside::me;
 use super::world::{self, World};
-use crate::ids::ThreadId;
+use crate::record::ids::ThreadId;
 
 /// Values by key; `None` once dropped. Those of a run that does not finish are leaked, since their
 /// destructors are code under test.

@@ -8,8 +8,8 @@ use std::mem::ManuallyDrop;
 
 use mcas_core::facade::Grace;
 
-use crate::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
-use crate::trace::Life;
+use crate::record::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
+use crate::record::trace::Life;
 
 /// Deferred work. Dropping it would run the user's destructors outside a run, so one that never
 /// runs is leaked.

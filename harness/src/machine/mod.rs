@@ -1,4 +1,4 @@
-//! The machine: runs the threads of a case one tick at a time, as an engine chooses.
+//! The machine: runs the threads of a [`Program`] one tick at a time, as an engine chooses.
 //!
 //! Every engine drives the same machine, so a schedule means the same thing whichever found it.
 //! A run goes: [`Machine::begin`], in which the main thread sets up; any number of
@@ -11,6 +11,7 @@ pub(crate) mod inside;
 pub(crate) mod kept;
 mod memory;
 mod pending;
+mod program;
 pub(crate) mod reclaim;
 mod world;
 
@@ -20,10 +21,12 @@ use std::rc::Rc;
 
 pub(crate) use fiber::current;
 pub use pending::{Effect, Pending};
+pub use program::Executable;
+pub(crate) use program::{Instance, Outline, Program};
 
-use crate::case::{Case, Instance};
-use crate::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
-use crate::trace::{Ending, Schedule, Trace};
+use crate::record::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
+use crate::record::schedule::{Choice, Schedule};
+use crate::record::trace::{Ending, Trace};
 use fiber::{Fiber, Pause};
 
 const MAIN: ThreadId = ThreadId::MAIN;
@@ -31,7 +34,7 @@ const MAIN: ThreadId = ThreadId::MAIN;
 /// The step bound of setting up and tearing down, which no scenario's size says anything about.
 const HOUSEKEEPING_BOUND: usize = 1_000_000;
 
-/// Runs cases. An OS thread may own several machines, but has one run under way at a time.
+/// Runs programs. An OS thread may own several machines, but has one run under way at a time.
 #[derive(Default)]
 pub struct Machine {
     fibers: [Fiber; THREAD_SLOTS],
@@ -50,6 +53,8 @@ pub struct Machine {
     instance: ManuallyDrop<Option<Rc<dyn Instance>>>,
     final_ops: usize,
     unrecorded: bool,
+    /// The engine's choices in the run under way.
+    choices: Vec<Choice>,
     trace: Trace,
 }
 
@@ -62,15 +67,16 @@ impl Machine {
         }
     }
 
-    /// Starts a run of `case`, with each thread paused before its first operation.
-    pub fn begin(&mut self, case: &Case) {
-        let outline = case.outline();
+    /// Starts a run of `code`, with each thread paused before its first operation.
+    pub fn begin(&mut self, code: &impl AsRef<Executable>) {
+        let Executable { program, outline } = code.as_ref();
+        self.choices.clear();
         world::with(|w| w.reset(outline, !self.unrecorded));
         (self.paused, self.trouble) = (ThreadSet::EMPTY, None);
         (self.bound, self.final_ops) = (outline.step_bound, outline.lengths[0]);
 
         let made = Rc::new(Cell::new(None));
-        let (slot, program) = (made.clone(), case.program.clone());
+        let (slot, program) = (made.clone(), program.clone());
         self.run_main(HOUSEKEEPING_BOUND, move || {
             slot.set(Some(program.set_up()));
             inside::settle(MAIN);
@@ -135,17 +141,21 @@ impl Machine {
 
     /// Gives an enabled thread one tick.
     #[inline]
-    pub fn run(&mut self, thread: ThreadId) {
+    pub fn run(&mut self, choice: impl Into<Choice>) {
+        let choice = choice.into();
+        let thread = choice.thread;
+        self.choices.push(choice);
         self.preemptions += usize::from(self.running().is_some_and(|last| last != thread));
         self.tick(thread);
     }
 
     /// Runs `thread` if it is enabled, and says whether it was.
     #[inline]
-    pub(crate) fn try_run(&mut self, thread: ThreadId) -> bool {
-        let enabled = self.enabled().contains(thread);
+    pub(crate) fn try_run(&mut self, choice: impl Into<Choice>) -> bool {
+        let choice = choice.into();
+        let enabled = self.enabled().contains(choice.thread);
         if enabled {
-            self.run(thread);
+            self.run(choice);
         }
         enabled
     }
@@ -158,12 +168,12 @@ impl Machine {
         }
     }
 
-    /// Runs `case` as near to `schedule` as it can, to the end. A choice that cannot be followed
+    /// Runs `code` as near to `schedule` as it can, to the end. A choice that cannot be followed
     /// is skipped, and when the choices run out, each thread but the stalled one finishes in turn.
-    pub fn follow(&mut self, case: &Case, schedule: &Schedule) {
-        self.begin(case);
-        for &thread in &schedule.choices {
-            self.try_run(thread);
+    pub fn follow(&mut self, code: &impl AsRef<Executable>, schedule: &Schedule) {
+        self.begin(code);
+        for &choice in &schedule.choices {
+            self.try_run(choice);
         }
         self.finish(schedule.stalled);
     }

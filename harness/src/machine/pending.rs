@@ -1,6 +1,6 @@
 //! What a paused thread will do next, and when two such things commute.
 
-use crate::ids::WordId;
+use crate::record::ids::WordId;
 
 /// What a thread announces before it pauses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -13,8 +13,8 @@ use super::inside::{me, pause, settle};
 use super::memory::Waiting;
 use super::pending::Pending;
 use super::world::{self, World};
-use crate::ids::{BlockId, ThreadId};
-use crate::trace::{Action, Ending, Life, Use};
+use crate::record::ids::{BlockId, ThreadId};
+use crate::record::trace::{Action, Ending, Life, Use};
 
 pub(crate) fn pin() {
     let thread = me();

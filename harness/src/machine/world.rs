@@ -8,10 +8,11 @@ use rustc_hash::FxHashMap;
 use super::kept::Kept;
 use super::memory::{Memory, Waiting};
 use super::pending::{Effect, Pending};
-use crate::case::Outline;
-use crate::history::{Event, Op, Output};
-use crate::ids::{BlockId, EventId, THREAD_SLOTS, ThreadId, Time, WordId};
-use crate::trace::{Action, Origin, Tick, Trace};
+use super::program::Outline;
+use crate::record::history::{Event, Op, Output};
+use crate::record::ids::{BlockId, EventId, THREAD_SLOTS, ThreadId, Time, WordId};
+use crate::record::schedule::Pick;
+use crate::record::trace::{Action, Origin, Tick, Trace};
 
 thread_local! {
     /// Simulated threads are coroutines, so one OS thread holds a whole run.
@@ -79,9 +80,9 @@ pub(super) struct World {
 impl World {
     pub fn reset(&mut self, outline: &Outline, recording: bool) {
         self.trace.clear();
-        self.trace.layered = recording && outline.structures.len() == 2;
+        self.trace.layered = recording && outline.layers == 2;
         self.recording = recording;
-        self.labelled = !outline.structures.is_empty();
+        self.labelled = outline.layers > 0;
         self.clock = 0;
         self.values.clear();
         self.values.resize(outline.words, 0);
@@ -147,6 +148,7 @@ impl World {
                 thread,
                 action,
                 time,
+                pick: Pick::USUAL,
             });
         }
         time

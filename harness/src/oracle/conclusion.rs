@@ -5,9 +5,9 @@
 
 use super::rule::{Check, require};
 use super::sequential::Plain;
-use crate::history::History;
-use crate::ids::EventId;
-use crate::spans::Spans;
+use crate::oracle::spans::Spans;
+use crate::record::history::History;
+use crate::record::ids::EventId;
 
 /// L: `order` holds every finished event once, keeps returns-before, and gives each event its
 /// output when they run one at a time. Witness: the event that does not fit.

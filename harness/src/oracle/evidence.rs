@@ -7,9 +7,9 @@ use super::index::{Index, Placed};
 use super::precedence::Precedence;
 use super::specification::Observer;
 use super::visibility::Writer;
-use crate::history::{Event, History};
-use crate::ids::{EventId, SpanId, Time, WordId};
-use crate::spans::{Span, Spans};
+use crate::oracle::spans::{Span, Spans};
+use crate::record::history::{Event, History};
+use crate::record::ids::{EventId, SpanId, Time, WordId};
 
 pub(super) struct Evidence<'a> {
     /// The events to check. What they refer to may lie anywhere.

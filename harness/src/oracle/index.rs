@@ -1,9 +1,9 @@
 //! The spans of a layer arranged for look-up, and the observation relation `⋖` that they give.
 
 use super::groups::{Cursors, Groups};
-use crate::history::History;
-use crate::ids::{EventId, RepId, SpanId, WordId};
-use crate::spans::{SpanKind, Spans};
+use crate::oracle::spans::{SpanKind, Spans};
+use crate::record::history::History;
+use crate::record::ids::{EventId, RepId, SpanId, WordId};
 
 /// A span with its id.
 #[derive(Clone, Copy, Debug)]

@@ -13,8 +13,10 @@ mod opportunism;
 mod orders;
 mod precedence;
 mod rule;
+pub mod ruling;
 mod sequential;
 mod span_axioms;
+pub mod spans;
 mod specification;
 mod visibility;
 
@@ -25,10 +27,10 @@ pub(crate) use orders::linearizable;
 pub use rule::{Rule, Violation, Witness};
 pub(crate) use sequential::Plain;
 
-use crate::history::{Event, History};
-use crate::ids::EventId;
-use crate::spans::{SpanStructure, Spans};
-use crate::trace::Trace;
+use crate::oracle::spans::{SpanStructure, Spans};
+use crate::record::history::{Event, History};
+use crate::record::ids::EventId;
+use crate::record::trace::Trace;
 use evidence::{Evidence, Scratch};
 use specification::Observer;
 
@@ -47,7 +49,7 @@ pub struct Judgement {
     pub order: Vec<EventId>,
     index: index::Index,
     precedence: precedence::Precedence,
-    written: groups::Groups<crate::ids::WordId>,
+    written: groups::Groups<crate::record::ids::WordId>,
     scratch: Scratch,
     memory: Plain,
     placed: Vec<bool>,
@@ -159,7 +161,7 @@ impl Judgement {
     }
 
     /// The events whose denotations hold `span`: at most one, unless S5 is broken.
-    pub fn owners(&self, span: crate::ids::SpanId) -> &[EventId] {
+    pub fn owners(&self, span: crate::record::ids::SpanId) -> &[EventId] {
         self.index.owners.get(span.index())
     }
 }

@@ -6,7 +6,7 @@
 use super::evidence::Evidence;
 use super::index::Placed;
 use super::rule::{Check, require};
-use crate::spans::SpanKind::Opportunistic;
+use crate::oracle::spans::SpanKind::Opportunistic;
 
 /// O3: `b` opportunistic on `p`, `c ∈ S(x)` a write span on `p` and `f(c) ≤ l(b) ≤ l(c)` ⟹
 /// `l(b) < l(k)` for every `k ∈ S(x)`. Witness: `x`; `b`, `c`, `k`.

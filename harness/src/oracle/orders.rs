@@ -7,8 +7,8 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashSet;
 
-use crate::history::Event;
-use crate::ids::THREAD_SLOTS;
+use crate::record::history::Event;
+use crate::record::ids::THREAD_SLOTS;
 
 /// Searches for an order of `events` that keeps returns-before and that `apply` accepts, event by
 /// event, starting from `initial`. Unfinished events may be left out. `None` if `budget` positions

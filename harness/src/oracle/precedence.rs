@@ -12,9 +12,9 @@
 use super::graph::Graph;
 use super::groups::{Cursors, Groups};
 use super::index::{Index, Placed};
-use crate::history::History;
-use crate::ids::{EventId, RepId, Time};
-use crate::spans::{SpanKind, Spans};
+use crate::oracle::spans::{SpanKind, Spans};
+use crate::record::history::History;
+use crate::record::ids::{EventId, RepId, Time};
 
 /// Node `i` of the graph is event `i`; the chain nodes follow.
 #[derive(Clone, Debug, Default)]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::ids::{EventId, SpanId, WordId};
+use crate::record::ids::{EventId, SpanId, WordId};
 
 macro_rules! rules {
     ($($rule:ident $title:literal,)*) => {

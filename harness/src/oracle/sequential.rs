@@ -1,8 +1,8 @@
 //! What the operations do when they run one at a time.
 
-use crate::history::{Event, Op, Output};
-use crate::ids::WordId;
-use crate::scenario::Entry;
+use crate::record::history::Entry;
+use crate::record::history::{Event, Op, Output};
+use crate::record::ids::WordId;
 
 /// A plain map from words to values.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -3,7 +3,7 @@
 use super::evidence::Evidence;
 use super::rule::{Check, require};
 use super::specification::allocated;
-use crate::spans::SpanKind;
+use crate::oracle::spans::SpanKind;
 
 /// S1: descriptor spans `b ≠ c` on one word have `b ⊏ c` or `c ⊏ b`. Witness: `b`, `c`.
 pub(super) fn disjointness(e: &Evidence<'_>) -> Check {

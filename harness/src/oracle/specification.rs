@@ -1,9 +1,9 @@
 //! `W(p)`, `A(p)` and `Q(x, v)`. They come from inputs and observations, never from memory.
 
 use super::index::{Index, Observation};
-use crate::history::{Event, History, Op, Output};
-use crate::ids::{EventId, WordId};
-use crate::scenario::Entry;
+use crate::record::history::Entry;
+use crate::record::history::{Event, History, Op, Output};
+use crate::record::ids::{EventId, WordId};
 
 /// The value that the inputs of `x` say it writes at `p`.
 pub(super) fn value_written(history: &History<'_>, x: EventId, p: WordId) -> Option<u64> {

@@ -4,8 +4,8 @@
 use super::evidence::{Evidence, Scratch};
 use super::rule::{Check, require};
 use super::specification::allocated;
-use crate::ids::{EventId, WordId};
-use crate::spans::SpanKind;
+use crate::oracle::spans::SpanKind;
+use crate::record::ids::{EventId, WordId};
 
 /// One number for each of the three ways to be separable: descriptor spans with `l(b) < f(c)`; an
 /// opportunistic and a write span with `f(b) < f(c)`; the same with `l(b) < l(c)`.

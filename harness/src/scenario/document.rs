@@ -8,9 +8,9 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Entry, Operation, Role, Scenario, Shape};
-use crate::ids::WordId;
 use crate::input::Source;
-use crate::text::{is_unprintable, quoted};
+use crate::input::text::{is_unprintable, quoted};
+use crate::record::ids::WordId;
 
 /// A scenario in the user's terms, and not checked.
 #[derive(Serialize, Deserialize)]

@@ -6,8 +6,8 @@
 use fastrand::Rng;
 
 use super::{Entry, MAX_THREADS, MAX_WORDS, Operation, Role, Scenario, Shape, WordDecl};
-use crate::InputError;
-use crate::ids::WordId;
+use crate::input::InputError;
+use crate::record::ids::WordId;
 
 /// The most operations in a generated thread.
 const MAX_OPS: usize = 100_000;

@@ -14,12 +14,11 @@ mod words;
 pub use generate::Generator;
 pub(crate) use reduce::{Kept, cuts};
 
-use crate::ids::WordId;
+use crate::record::history::Entry;
+use crate::record::ids::{MAX_THREADS, WordId};
 
 /// The most bytes in a scenario's file.
 pub const MAX_FILE_BYTES: u64 = 16 << 20;
-/// The most threads in a scenario.
-pub const MAX_THREADS: usize = 16;
 /// The most words in a scenario, control words included.
 pub const MAX_WORDS: usize = 4096;
 
@@ -51,29 +50,6 @@ pub struct WordDecl {
     pub initial: u64,
     /// Always `Data` in an MCAS scenario.
     pub role: Role,
-}
-
-/// The change that a `cas`, an `rdcss` or one entry of an `mcas` asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub struct Entry {
-    /// The word to change.
-    pub word: WordId,
-    /// What it must hold.
-    pub expected: u64,
-    /// What it gets.
-    pub new: u64,
-}
-
-impl Entry {
-    /// An entry that takes `word` from `expected` to `new`.
-    pub const fn new(word: WordId, expected: u64, new: u64) -> Self {
-        Self {
-            word,
-            expected,
-            new,
-        }
-    }
 }
 
 /// One line of a thread.

@@ -7,8 +7,8 @@ use mcas_core::MAX_ENTRIES;
 use super::lenient::is_space;
 use super::words::{self, Words, ends_name};
 use super::{Entry, Operation, Role, Shape};
-use crate::ids::WordId;
-use crate::text::{quoted, unknown};
+use crate::input::text::{quoted, unknown};
+use crate::record::ids::WordId;
 
 const VERBS: [&str; 5] = ["read", "write", "mcas", "rdcss", "cas"];
 const ARROWS: [&str; 2] = ["->", "→"];

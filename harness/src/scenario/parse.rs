@@ -9,8 +9,8 @@ use toml::de::{DeTable, DeValue};
 use super::lenient::{Strict, offset_in_literal};
 use super::words::{self, Words};
 use super::{MAX_FILE_BYTES, MAX_THREADS, Operation, Role, Scenario, Shape, operation};
+use crate::input::text::{quoted, unknown};
 use crate::input::{InputError, Source, check_format};
-use crate::text::{quoted, unknown};
 
 const NEWEST_FORMAT: u32 = 1;
 const KEYS: [&str; 5] = ["about", "words", "control", "threads", "format"];

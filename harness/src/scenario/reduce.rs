@@ -4,7 +4,7 @@ use std::iter::successors;
 use std::ops::Range;
 
 use super::{Entry, Operation, Scenario};
-use crate::ids::WordId;
+use crate::record::ids::WordId;
 
 /// For each operation of each thread, the thread and the position that it had before, from 0.
 pub(crate) type Kept = Vec<Vec<(usize, usize)>>;

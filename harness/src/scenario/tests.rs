@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 
 use super::reduce::Reduction;
 use super::*;
-use crate::text::is_unprintable;
+use crate::input::text::is_unprintable;
 
 fn generated() -> impl Strategy<Value = Scenario> {
     (

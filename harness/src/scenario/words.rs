@@ -9,8 +9,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::lenient::is_space;
 use super::{MAX_WORDS, Role, WordDecl};
-use crate::ids::WordId;
-use crate::text::{quoted, unknown};
+use crate::input::text::{quoted, unknown};
+use crate::record::ids::WordId;
 
 /// Whether `c` ends a name in an operation, and so cannot be part of one.
 pub(super) fn ends_name(c: char) -> bool {

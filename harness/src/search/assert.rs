@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::Search;
-use crate::Error;
 use crate::case::Case;
-use crate::replay::{Replay, ReplayFile};
-use crate::results::{Run, Verdict};
-use crate::text::shell_word;
+use crate::case::Error;
+use crate::failure::replay::{Replay, ReplayFile};
+use crate::input::text::shell_word;
+use crate::search::results::{Run, Verdict};
 
 /// Names a replay file to run before the search.
 const REPLAY: &str = "MCAS_REPLAY";

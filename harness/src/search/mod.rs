@@ -1,11 +1,8 @@
 //! Searches: which engine explores a case, and within what budget.
 
 mod assert;
-pub(crate) mod dpor;
-mod loom;
 mod pool;
-mod random;
-mod retime;
+pub(crate) mod results;
 mod run;
 mod shard;
 mod tally;
@@ -19,17 +16,17 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 pub use shard::Shard;
-pub(crate) use tally::Finding;
 pub use watch::Watch;
 
-use crate::judge::Ruling;
-use crate::trace::Trace;
+use crate::engine::{self, Engine, Strategy};
+use crate::oracle::ruling::Ruling;
+use crate::record::trace::Trace;
 
 /// What chooses the schedules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
-pub enum Engine {
+pub enum EngineKind {
     /// Every class of schedules, once.
     Dpor,
     /// Loom's search.
@@ -38,17 +35,14 @@ pub enum Engine {
     Shuttle,
 }
 
-/// How a random search picks its schedules.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Strategy {
-    /// Half by each of the others.
-    #[default]
-    Mixed,
-    /// Any thread at each step.
-    Random,
-    /// Probabilistic concurrency testing: long runs of one thread, with few preemptions.
-    Pct,
+impl EngineKind {
+    fn engine(self) -> &'static dyn Engine {
+        match self {
+            Self::Dpor => &engine::dpor::Dpor,
+            Self::Loom => &engine::loom::Loom,
+            Self::Shuttle => &engine::random::Random,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -68,7 +62,7 @@ impl fmt::Debug for Observer {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Search {
-    engine: Engine,
+    engine: EngineKind,
     strategy: Strategy,
     seed: u64,
     schedules: u64,
@@ -86,7 +80,7 @@ pub struct Search {
 }
 
 impl Search {
-    fn new(engine: Engine) -> Self {
+    fn new(engine: EngineKind) -> Self {
         Self {
             engine,
             strategy: Strategy::Mixed,
@@ -108,17 +102,17 @@ impl Search {
 
     /// Every class of schedules, exactly once.
     pub fn check() -> Self {
-        Self::new(Engine::Dpor)
+        Self::new(EngineKind::Dpor)
     }
 
     /// Random schedules from shuttle: by default 10,000 of them, from seed 0.
     pub fn explore() -> Self {
-        Self::new(Engine::Shuttle)
+        Self::new(EngineKind::Shuttle)
     }
 
     /// The schedules that loom explores. It takes at most 4 threads, and one job.
     pub fn loom() -> Self {
-        Self::new(Engine::Loom)
+        Self::new(EngineKind::Loom)
     }
 
     /// For `explore`: how to pick schedules.

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::tally::Tally;
 use super::worker::{Plan, Worker};
+use crate::engine::{Parts, Refusal};
 
 #[derive(Default)]
 struct Sum {
@@ -16,6 +17,7 @@ struct Sum {
     parts: u64,
     /// Finished parts that wait for an earlier one.
     early: BTreeMap<u64, Tally>,
+    refusal: Option<Refusal>,
 }
 
 impl Sum {
@@ -28,12 +30,8 @@ impl Sum {
     }
 }
 
-/// Searches parts `0..parts`. `search` finds the part's number in the worker.
-pub(super) fn search_parts(
-    plan: &Arc<Plan>,
-    parts: u64,
-    search: impl Fn(Worker) -> Worker + Sync,
-) -> Tally {
+pub(super) fn search_parts(plan: &Arc<Plan>, search: &dyn Parts) -> Result<Tally, Refusal> {
+    let parts = search.count();
     // The counters are only counters: tallies travel under the mutex.
     let next = AtomicU64::new(0);
     let sum = Mutex::new(Sum::default());
@@ -44,7 +42,10 @@ pub(super) fn search_parts(
             if worker.part >= parts || worker.part > plan.failed_part.load(Relaxed) {
                 return;
             }
-            worker = search(worker);
+            if let Err(refusal) = search.search(worker.part, &mut worker) {
+                sum.lock().expect("no job panics").refusal = Some(refusal);
+                return;
+            }
             let tally = std::mem::take(&mut worker.tally);
             if tally.settled() {
                 plan.failed_part.fetch_min(worker.part, Relaxed);
@@ -63,10 +64,18 @@ pub(super) fn search_parts(
         }
         job();
     });
-    let Sum { total, early, .. } = sum.into_inner().expect("no job panics");
+    let Sum {
+        total,
+        early,
+        refusal,
+        ..
+    } = sum.into_inner().expect("no job panics");
+    if let Some(refusal) = refusal {
+        return Err(refusal);
+    }
     assert!(
         early.is_empty() || total.settled(),
         "every part that was taken is added"
     );
-    total
+    Ok(total)
 }

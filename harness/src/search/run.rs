@@ -5,13 +5,22 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
+use super::pool::search_parts;
+use super::results::{Layout, Run, Verdict};
 use super::tally::Tally;
-use super::worker::Plan;
-use super::{Engine, Search, dpor, loom, random};
-use crate::case::Case;
-use crate::replay::{Replay, Script};
-use crate::results::{Failure, Layout, Run, Saved, Verdict};
-use crate::{Error, shrink};
+use super::worker::{Plan, Worker};
+use super::{EngineKind, Search, Shard};
+use crate::case::{Case, Error};
+use crate::engine::{Brief, Refusal, dpor};
+use crate::failure::replay::Replay;
+use crate::failure::shrink;
+use crate::failure::summary::{Failure, Saved};
+use crate::input::text::printable;
+use crate::record::schedule::Schedule;
+
+fn unsupported(Refusal(why): Refusal) -> Error {
+    Error::Unsupported(why)
+}
 
 impl Search {
     /// Refuses, without searching, what [`Search::run`] would refuse.
@@ -19,19 +28,21 @@ impl Search {
     /// # Errors
     /// If a setting does not apply to this engine, or the case is too large for loom.
     pub fn admits(&self, case: &Case) -> Result<(), Error> {
-        let refusal = match self.engine {
-            Engine::Shuttle if self.preemptions.is_some() => {
-                "a random search takes no preemption bound"
-            }
-            Engine::Shuttle if self.schedules == 0 => "a search of 0 schedules shows nothing",
-            Engine::Dpor | Engine::Loom if self.stall => "only a random search stalls threads",
-            Engine::Loom if self.shard.is_some() => {
-                "loom's search cannot be sharded: use the default engine"
-            }
-            Engine::Loom => return loom::admit(case).map(drop),
-            _ => return Ok(()),
-        };
-        Err(Error::Unsupported(refusal.to_owned()))
+        let (engine, name) = (self.engine.engine(), printable(case.name()));
+        engine.admit(&self.brief(case), &name).map_err(unsupported)
+    }
+
+    fn brief(&self, case: &Case) -> Brief {
+        Brief {
+            code: case.as_ref().clone(),
+            preemptions: self.preemptions,
+            strategy: self.strategy,
+            seed: self.seed,
+            schedules: self.schedules,
+            stall: self.stall,
+            share: self.shard.map(Shard::share),
+            parts: self.parts,
+        }
     }
 
     fn tally(&self, case: &Case) -> Result<(Arc<Plan>, Tally), Error> {
@@ -46,10 +57,13 @@ impl Search {
                 .and_then(|limit| Instant::now().checked_add(limit)),
             failed_part: AtomicU64::new(u64::MAX),
         });
-        let tally = match self.engine {
-            Engine::Dpor => dpor::search(&plan),
-            Engine::Loom => loom::search(&plan)?,
-            Engine::Shuttle => random::search(&plan)?,
+        let (brief, mut planner) = (self.brief(case), Worker::new(plan.clone()));
+        planner.planning = true;
+        let parts = self.engine.engine().plan(&brief, &mut planner);
+        let tally = match planner.tally.stop {
+            _ if planner.tally.settled() => planner.tally,
+            Some(stop) => Tally::stopped(stop),
+            None => search_parts(&plan, &*parts).map_err(unsupported)?,
         };
         Ok((plan, tally))
     }
@@ -61,7 +75,7 @@ impl Search {
     pub fn run(&self, case: &Case) -> Result<Run, Error> {
         let started = Instant::now();
         let (plan, tally) = self.tally(case)?;
-        let random = self.engine == Engine::Shuttle;
+        let random = self.engine == EngineKind::Shuttle;
         let settled = tally.settled();
         let stopped = tally.stop.filter(|_| !settled);
         let cut = tally.undecided > 0 || (stopped.is_some() && !random);
@@ -110,7 +124,7 @@ impl Search {
     /// preemption bound with which it does. Not a stable API.
     #[doc(hidden)]
     pub fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
-        dpor::affordable_bound(case, runs)
+        dpor::affordable_bound(case.as_ref(), runs)
     }
 
     /// Makes the runs of this search with no recording and no oracle, and returns their number.
@@ -138,17 +152,16 @@ impl Search {
             preemptions,
             ..
         } = self;
-        let outline = case.outline();
         let sample = self
             .shard
-            .map(|_| Replay::new(case, &crate::trace::Schedule::default()).labels());
+            .map(|_| Replay::new(case, &Schedule::default()).labels());
         let settings =
             format!("{engine:?} {strategy:?} {seed} {schedules} {stall} {preemptions:?}");
-        let shards = self.shard.map(super::Shard::count);
+        let shards = self.shard.map(Shard::count);
         let all = (
             env!("CARGO_PKG_VERSION"),
-            Script::of(case),
-            &outline.algorithm,
+            case.script(),
+            case.algorithm(),
             settings,
             shards,
             sample,

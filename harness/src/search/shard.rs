@@ -5,8 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
-use crate::text::printable;
+use crate::case::Error;
+use crate::engine::Share;
+use crate::input::text::printable;
 
 /// Part `I` of `N` of a search, written `I/N`, with `I` from 1. Parse it from that text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,21 +30,9 @@ impl Shard {
         self.count.into()
     }
 
-    /// Whether the item with this number, from 0, is dealt to this shard.
-    pub(crate) fn owns(self, item: u64) -> bool {
-        item % self.count() == self.index() - 1
-    }
-
-    /// How many of `items` it is dealt.
-    pub(crate) fn share(self, items: u64) -> u64 {
-        items
-            .saturating_sub(self.index() - 1)
-            .div_ceil(self.count())
-    }
-
-    /// The number of the `nth` item that it is dealt.
-    pub(crate) fn item(self, nth: u64) -> u64 {
-        nth * self.count() + self.index() - 1
+    /// What it deals to an engine.
+    pub(super) fn share(self) -> Share {
+        Share::new(self.index() - 1, self.count())
     }
 }
 

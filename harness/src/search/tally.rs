@@ -2,21 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use crate::judge::Defect;
-use crate::results::{Answer, Stop, add_capped};
-use crate::trace::Schedule;
-
-/// A failing schedule, before it is shrunk.
-#[derive(Clone, Debug)]
-pub(crate) struct Finding {
-    pub schedule: Schedule,
-    pub defect: Defect,
-}
+use crate::failure::shrink::Finding;
+use crate::oracle::ruling::Defect;
+use crate::record::schedule::Schedule;
+use crate::search::results::{Answer, Stop, add_capped};
 
 #[derive(Debug, Default)]
 pub(super) struct Tally {
     pub schedules: u64,
-    /// Each as [`Layout`](crate::results::Layout) flattens it.
+    /// Each as [`Layout`](crate::search::results::Layout) flattens it.
     pub outcomes: BTreeSet<Vec<Answer>>,
     pub outcomes_cut: bool,
     /// The first failure that is more than unproved, and otherwise the first unproved one.

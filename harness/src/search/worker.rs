@@ -1,18 +1,19 @@
 //! One job of a search: it judges each run that an engine hands it, and keeps the tally.
 
-use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use super::Search;
-use super::tally::{Finding, Tally};
-use crate::case::Case;
-use crate::judge::{Defect, FailureKind, Judge, Ruling};
+use super::tally::Tally;
+use crate::case::{Case, Judge};
+use crate::engine::Host;
+use crate::failure::shrink::Finding;
 use crate::machine::Machine;
-use crate::results::{Answer, Layout, Stop};
-use crate::trace::{Ending, Schedule};
+use crate::oracle::ruling::{Defect, FailureKind, Ruling};
+use crate::record::trace::Ending;
+use crate::search::results::{Answer, Layout, Stop};
 
 /// Code with a span structure is run twice at one schedule in this many, to see that it is
 /// deterministic. Other code is run twice at every schedule.
@@ -48,6 +49,8 @@ pub(super) struct Worker {
     /// The part being searched.
     pub part: u64,
     pub tally: Tally,
+    /// Whether its runs only plan the search, so that nothing but a failure counts.
+    pub planning: bool,
     judged: u64,
     outcome: Vec<Answer>,
 }
@@ -63,17 +66,27 @@ impl Worker {
             judge,
             part: 0,
             tally: Tally::default(),
+            planning: false,
             judged: 0,
             outcome: Vec::new(),
         }
     }
 
-    pub fn begin(&mut self) {
-        self.judge.machine.begin(&self.plan.case);
+    /// Records that the run which the machine has just ended has `defect`.
+    fn report(&mut self, defect: Defect) {
+        if self.tally.wants(&defect) {
+            let schedule = self.judge.machine.trace().schedule();
+            self.tally.finding = Some(Finding { schedule, defect });
+        }
+    }
+}
+
+impl Host for Worker {
+    fn machine(&mut self) -> &mut Machine {
+        &mut self.judge.machine
     }
 
-    /// Whether to make another run of this part.
-    pub fn proceed(&mut self) -> ControlFlow<()> {
+    fn proceed(&mut self) -> ControlFlow<()> {
         if self.tally.settled() || self.plan.failed_part.load(Ordering::Relaxed) < self.part {
             return ControlFlow::Break(());
         }
@@ -83,16 +96,19 @@ impl Worker {
             .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
     }
 
-    /// Judges and counts the run that the machine has just ended.
-    pub fn inspect(&mut self) {
+    fn inspect(&mut self) {
+        if self.planning {
+            self.tally.schedules += 1;
+            return self.probe();
+        }
         let Plan {
             search,
             case,
             layout,
             ..
         } = &*self.plan;
-        let repeat = case.outline().structures.is_empty()
-            || self.tally.schedules.is_multiple_of(REPEAT_EVERY);
+        let repeat =
+            case.structures().is_empty() || self.tally.schedules.is_multiple_of(REPEAT_EVERY);
         self.tally.schedules += 1;
         self.judged += 1;
         if self.judged.is_multiple_of(PROGRESS_EVERY) {
@@ -134,41 +150,28 @@ impl Worker {
         }
     }
 
-    /// Tries a schedule outside the search's own. It counts only if it fails.
-    pub fn probe(&mut self, schedule: &Schedule) {
-        self.judge.machine.follow(&self.plan.case, schedule);
-        self.probe_last_run();
-    }
-
-    /// The same, for the run that the machine has just ended.
-    pub fn probe_last_run(&mut self) {
-        if let Ruling::Fail(defect) = self.judge.rule(&self.plan.case) {
+    fn probe(&mut self) {
+        if !self.plan.search.unjudged
+            && let Ruling::Fail(defect) = self.judge.rule(&self.plan.case)
+        {
             self.report(defect);
         }
     }
 
-    /// Records that the run which the machine has just ended has `defect`.
-    pub fn report(&mut self, defect: Defect) {
-        if self.tally.wants(&defect) {
-            let schedule = self.judge.machine.trace().schedule();
-            self.tally.finding = Some(Finding { schedule, defect });
-        }
+    fn discard(&mut self) {
+        self.judge.machine.discard();
     }
 
-    /// Lends this worker to the closures that `engine` runs on this OS thread, which loom and
-    /// shuttle require to be `Send` and `'static`. They reach it by [`with_lent`].
-    pub fn lend<T>(self, engine: impl FnOnce() -> T) -> (Self, T) {
-        LENT.set(Some(self));
-        let result = engine();
-        (LENT.take().expect("the worker was lent"), result)
+    fn diverged(&mut self) {
+        self.judge.machine.finish(None);
+        self.report(Defect::of_kind(FailureKind::Nondeterministic));
     }
-}
 
-thread_local! {
-    static LENT: RefCell<Option<Worker>> = const { RefCell::new(None) };
-}
+    fn schedules(&self) -> u64 {
+        self.tally.schedules
+    }
 
-/// Runs `f` on the worker that this OS thread has lent. `f` must not yield to the engine.
-pub(super) fn with_lent<T>(f: impl FnOnce(&mut Worker) -> T) -> T {
-    LENT.with_borrow_mut(|worker| f(worker.as_mut().expect("a worker is lent")))
+    fn expect(&self, schedules: u64) {
+        self.plan.search.watch.expect(schedules);
+    }
 }

@@ -14,6 +14,7 @@
 //! ordinary tests of the same code still work.
 
 mod atomics;
+pub(crate) mod checked;
 mod local;
 mod step;
 

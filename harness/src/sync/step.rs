@@ -4,11 +4,11 @@ use std::panic::Location;
 
 use mcas_core::facade::Site;
 
-use crate::history::{Op, Output};
-use crate::ids::WordId;
 use crate::machine::{Pending, current, inside};
-use crate::scenario::Entry;
-use crate::trace::Origin;
+use crate::record::history::Entry;
+use crate::record::history::{Op, Output};
+use crate::record::ids::WordId;
+use crate::record::trace::Origin;
 
 /// How many low bits of a pointer are kept as its tag. The rest become its number in the run.
 pub(crate) const POINTER_TAG_BITS: u32 = 3;

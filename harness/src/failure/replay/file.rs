@@ -1,0 +1,182 @@
+//! Replay files: a scenario, an algorithm's name, and which thread takes each step.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::Replay;
+use crate::case::{Case, Error, Script, TestScript};
+use crate::input::{InputError, Source, read_json};
+use crate::record::ids::{MAX_THREADS, ThreadId};
+use crate::record::schedule::Schedule;
+use crate::scenario::Scenario;
+
+/// The version of the replay file. Every version stays readable.
+const FORMAT: u32 = 1;
+const MAX_BYTES: u64 = 1 << 30;
+
+/// Steps that one thread takes in a row.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Turn {
+    thread: usize,
+    /// What each step is, which tells when the algorithm has changed.
+    steps: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored {
+    format: u32,
+    algorithm: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scenario: Option<Scenario>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    test: Option<TestScript>,
+    stalled: Option<usize>,
+    schedule: Vec<Turn>,
+}
+
+/// The text of the file for `replay`.
+pub(super) fn encode(replay: &Replay) -> String {
+    let mut schedule: Vec<Turn> = Vec::new();
+    for (thread, label) in replay.labels() {
+        match schedule.last_mut() {
+            Some(turn) if turn.thread == thread => turn.steps.push(label),
+            _ => schedule.push(Turn {
+                thread,
+                steps: vec![label],
+            }),
+        }
+    }
+    let (scenario, test) = match replay.case.script() {
+        Script::Scenario(scenario) => (Some(scenario), None),
+        Script::Test(test) => (None, Some(test)),
+    };
+    let algorithm = replay.case.algorithm().to_owned();
+    let stalled = replay.trace.stalled.map(ThreadId::index);
+    let stored = Stored {
+        format: FORMAT,
+        algorithm,
+        scenario,
+        test,
+        stalled,
+        schedule,
+    };
+    serde_json::to_string_pretty(&stored).expect("plain data") + "\n"
+}
+
+/// A saved schedule.
+#[derive(Clone, Debug)]
+pub struct ReplayFile {
+    algorithm: String,
+    script: Script,
+    stalled: Option<ThreadId>,
+    /// The thread and the label of each step.
+    steps: Vec<(usize, String)>,
+}
+
+impl ReplayFile {
+    /// Reads a replay file.
+    ///
+    /// # Errors
+    /// If the file cannot be read, is not a replay file, or has a newer format.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        let refuse = |why: String| InputError::about(path.as_ref().to_string_lossy(), why);
+        let stored: Stored = read_json(&Source::read(path.as_ref(), MAX_BYTES)?, FORMAT)?;
+        let (threads, script) = match (stored.scenario, stored.test) {
+            (Some(scenario), None) => (scenario.threads().len(), Script::Scenario(scenario)),
+            (None, Some(test)) if test.threads.len() <= MAX_THREADS => {
+                (test.threads.len(), Script::Test(test))
+            }
+            (None, Some(_)) => {
+                return Err(refuse(format!("a test has at most {MAX_THREADS} threads")));
+            }
+            _ => {
+                return Err(refuse(
+                    "a replay file has either a `scenario` or a `test`".into(),
+                ));
+            }
+        };
+        let mut named = stored
+            .schedule
+            .iter()
+            .map(|turn| turn.thread)
+            .chain(stored.stalled);
+        if let Some(thread) = named.find(|thread| !(1..=threads).contains(thread)) {
+            return Err(refuse(format!(
+                "the schedule names thread {thread}, but the threads are 1 to {threads}"
+            )));
+        }
+        let steps = |Turn { thread, steps }| steps.into_iter().map(move |label| (thread, label));
+        Ok(Self {
+            algorithm: stored.algorithm,
+            script,
+            stalled: stored.stalled.map(ThreadId::new),
+            steps: stored.schedule.into_iter().flat_map(steps).collect(),
+        })
+    }
+
+    /// The name of the algorithm or test that it was saved from.
+    pub fn algorithm(&self) -> &str {
+        &self.algorithm
+    }
+
+    /// Its scenario, unless it was saved from a [`Test`](crate::Test).
+    pub fn scenario(&self) -> Option<&Scenario> {
+        match &self.script {
+            Script::Scenario(scenario) => Some(scenario),
+            Script::Test(_) => None,
+        }
+    }
+
+    pub(crate) fn is_from(&self, case: &Case) -> bool {
+        self.script.name() == case.name() && self.algorithm == case.algorithm()
+    }
+
+    /// Runs the saved operations, under the saved schedule, on the code of `case`.
+    ///
+    /// # Errors
+    /// If the file is from another test, or the code no longer takes the saved steps.
+    pub fn replay(&self, case: &Case) -> Result<Replay, Error> {
+        let case = case.restore(&self.script)?;
+        let choices = self
+            .steps
+            .iter()
+            .map(|&(thread, _)| ThreadId::new(thread).into())
+            .collect();
+        let replay = Replay::new(
+            &case,
+            &Schedule {
+                choices,
+                stalled: self.stalled,
+            },
+        );
+        let taken = replay.labels();
+        let longer = taken.len().max(self.steps.len());
+        let Some(at) = (0..longer).find(|&i| taken.get(i) != self.steps.get(i)) else {
+            return Ok(replay);
+        };
+        if replay.difference.is_some() {
+            // It is the code that will not repeat itself, and the report says so.
+            return Ok(replay);
+        }
+        let saved = self.steps.get(at);
+        let found = match (saved, taken.get(at)) {
+            (Some((wanted, _)), Some((thread, label))) if wanted == thread => {
+                format!("it now takes `{label}`")
+            }
+            (Some(_), Some(_)) => "that thread has finished".to_owned(),
+            (None, Some((thread, label))) => format!("thread {thread} goes on with `{label}`"),
+            (_, None) => "the run is over".to_owned(),
+        };
+        let saved = saved.map_or("no more steps".to_owned(), |(thread, label)| {
+            format!("thread {thread} take `{label}`")
+        });
+        Err(Error::DoesNotFit {
+            step: at + 1,
+            saved,
+            found,
+        })
+    }
+}

@@ -1,0 +1,302 @@
+//! What a report calls the words, values, descriptors and operations of a run.
+//!
+//! Users' text enters a report through here, and is made printable on the way.
+
+use mcas_core::facade::{Handle, Site, Status, Tag};
+use rustc_hash::FxHashMap;
+
+use crate::case::Case;
+use crate::input::text::{abridged, printable};
+use crate::record::history::{Entry, Event, Op, Output};
+use crate::record::ids::{BlockId, EventId, ThreadId, WordId};
+use crate::record::trace::Trace;
+use crate::scenario::WordDecl;
+use crate::sync::POINTER_TAG_BITS;
+
+/// The most characters of a word's name, and of an operation or an output.
+const NAME_CHARS: usize = 32;
+const OPERATION_CHARS: usize = 72;
+/// The most items that [`listed`] names.
+const LISTED: usize = 8;
+
+/// A descriptor of either layer.
+pub(super) struct Named {
+    /// `D1` for an MCAS descriptor, `R1` for an RDCSS one.
+    pub name: String,
+    pub thread: ThreadId,
+    pub op: Option<EventId>,
+}
+
+/// The names of one run.
+pub(super) struct Names<'a> {
+    pub trace: &'a Trace,
+    case: &'a Case,
+    pub words: &'a [WordDecl],
+    descriptors: FxHashMap<u64, Named>,
+    /// How many MCAS descriptors have a name, and how many RDCSS ones.
+    counts: [usize; 2],
+    /// Descriptors, by status word and its undecided content.
+    statuses: FxHashMap<(WordId, u64), u64>,
+    /// For each status word, its descriptor; `None` if it serves several.
+    status_words: FxHashMap<WordId, Option<u64>>,
+    /// Numbers for the contents of an `AtomicUsize` that look like addresses.
+    addresses: FxHashMap<u64, usize>,
+}
+
+impl<'a> Names<'a> {
+    pub fn new(case: &'a Case, trace: &'a Trace) -> Self {
+        let mut names = Self {
+            trace,
+            case,
+            words: case.scenario().map_or(&[], |s| s.words()),
+            descriptors: FxHashMap::default(),
+            counts: [0; 2],
+            statuses: FxHashMap::default(),
+            status_words: FxHashMap::default(),
+            addresses: FxHashMap::default(),
+        };
+        for d in &trace.descriptors {
+            names.meet(d.bits, trace.ops[d.owner.index()].thread, Some(d.owner));
+            names.statuses.insert((d.status, d.undecided), d.bits);
+            let served = names.status_words.entry(d.status);
+            served.and_modify(|d| *d = None).or_insert(Some(d.bits));
+        }
+        // Descriptors that reach a word get the low numbers.
+        let steps = trace.steps.iter().filter(|step| step.site != Site::FIELD);
+        for step in steps.clone().filter(|step| step.won()).chain(steps) {
+            let Some(word) = step.op.word() else { continue };
+            let expected = step.op.entry().map(|entry| entry.expected);
+            for bits in [step.found(), expected, stored(step.op)]
+                .into_iter()
+                .flatten()
+            {
+                match names.atomic_type(word) {
+                    None => names.meet(bits, step.thread, names.op_of_step(step)),
+                    Some("AtomicUsize") if (1 << 40..1 << 48).contains(&bits) => {
+                        let next = names.addresses.len() + 1;
+                        let address = bits >> POINTER_TAG_BITS;
+                        names.addresses.entry(address).or_insert(next);
+                    }
+                    Some(_) => {}
+                }
+            }
+        }
+        names
+    }
+
+    /// Names `bits`, if it is a descriptor that has no name yet.
+    fn meet(&mut self, bits: u64, thread: ThreadId, op: Option<EventId>) {
+        let (letter, count) = match Tag::of(bits) {
+            Tag::Value => return,
+            Tag::Rdcss => ('R', &mut self.counts[1]),
+            _ => ('D', &mut self.counts[0]),
+        };
+        self.descriptors.entry(bits).or_insert_with(|| {
+            *count += 1;
+            let name = format!("{letter}{count}");
+            Named { name, thread, op }
+        });
+    }
+
+    /// The operation that an atomic step is part of.
+    pub fn op_of_step(&self, step: &Event) -> Option<EventId> {
+        self.trace.call_of(step).unwrap_or(step).parent
+    }
+
+    /// The descriptor that `word` holds when its content is `bits`.
+    pub fn descriptor(&self, word: WordId, bits: u64) -> Option<&Named> {
+        self.named(bits)
+            .filter(|_| self.atomic_type(word).is_none())
+    }
+
+    pub fn named(&self, bits: u64) -> Option<&Named> {
+        self.descriptors.get(&bits)
+    }
+
+    /// The descriptor whose state `word` holds when its content is `bits`.
+    pub fn status_of(&self, word: WordId, bits: u64) -> Option<u64> {
+        self.statuses
+            .get(&(word, Status::Undecided.on(bits)))
+            .copied()
+    }
+
+    /// The type of a drop-in atomic.
+    pub fn atomic_type(&self, word: WordId) -> Option<&'static str> {
+        let made_at = self.trace.cells.get(word.index())?.site.name();
+        made_at.starts_with("Atomic").then_some(made_at)
+    }
+
+    pub fn word(&self, word: WordId) -> String {
+        if let Some(decl) = self.words.get(word.index()) {
+            return user_text(&decl.name, NAME_CHARS);
+        }
+        let number = word.index() - self.words.len() + 1;
+        match self.status_words.get(&word) {
+            Some(Some(d)) => format!("{}.status", self.descriptors[d].name),
+            Some(None) => format!("status{number}"),
+            None if self.atomic_type(word).is_some() => format!("A{number}"),
+            None => format!("cell{number}"),
+        }
+    }
+
+    /// `bits` as the content of `word`.
+    pub fn value(&self, word: WordId, bits: u64) -> String {
+        if let Some(shared) = self.status_words.get(&word).map(Option::is_none) {
+            let state = state(bits);
+            return match self.status_of(word, bits) {
+                Some(d) if shared => format!("{} {state}", self.descriptors[&d].name),
+                Some(_) => state.to_owned(),
+                None => bits.to_string(),
+            };
+        }
+        let (upper, tag) = (bits >> POINTER_TAG_BITS, bits % (1 << POINTER_TAG_BITS));
+        let tagged = |name: String| match tag {
+            0 => name,
+            _ => format!("{name}|{tag}"),
+        };
+        match self.atomic_type(word) {
+            None => self
+                .named(bits)
+                .map_or(bits.to_string(), |d| d.name.clone()),
+            Some("AtomicBool") => (bits != 0).to_string(),
+            Some("AtomicPtr") if upper == 0 => tagged("null".to_owned()),
+            Some("AtomicPtr") => tagged(format!("#{upper}")),
+            Some("AtomicUsize") if self.addresses.contains_key(&upper) => {
+                tagged(format!("@{}", self.addresses[&upper]))
+            }
+            Some(name) if name.starts_with("AtomicI") => bits.cast_signed().to_string(),
+            Some(_) => bits.to_string(),
+        }
+    }
+
+    /// The inputs of an operation or a call, in the syntax of a scenario.
+    pub fn request(&self, event: &Event) -> String {
+        let change = |e: &Entry| {
+            let (old, new) = (self.value(e.word, e.expected), self.value(e.word, e.new));
+            format!("{}:{old}->{new}", self.word(e.word))
+        };
+        let text = match (event.op, event.output) {
+            (Op::Alloc(v), Some(Output::Word(p))) => {
+                format!("alloc {} {}", self.word(p), self.value(p, v))
+            }
+            (Op::Alloc(v), _) => format!("alloc {v}"),
+            (Op::Read(p), _) => format!("read {}", self.word(p)),
+            (Op::Write(p, v), _) => format!("write {} {}", self.word(p), self.value(p, v)),
+            (Op::Cas(e), _) => format!("cas {}", change(&e)),
+            (Op::Rdcss(c, v, e), _) => {
+                format!("rdcss {}={} {}", self.word(c), self.value(c, v), change(&e))
+            }
+            (Op::Mcas(entries), _) => {
+                let changes: Vec<_> = entries.of(&self.trace.pool).iter().map(change).collect();
+                format!("mcas {}", changes.join(" "))
+            }
+            (Op::Custom(index), _) => self.case.operation_text(event.thread, index),
+        };
+        user_text(&text, OPERATION_CHARS)
+    }
+
+    /// `output`, as something that `event` might return.
+    pub fn output(&self, event: &Event, output: Output) -> String {
+        match (event.op.word(), output) {
+            (Some(word), Output::Value(bits)) if event.parent.is_some() => self.value(word, bits),
+            (_, Output::Word(word)) => self.word(word),
+            _ => user_text(&self.trace.output_text(output), OPERATION_CHARS),
+        }
+    }
+
+    /// What `event` returned, if it has returned something.
+    pub fn returned(&self, event: &Event) -> Option<String> {
+        let output = event.output.filter(|&output| output != Output::Unit)?;
+        Some(self.output(event, output))
+    }
+
+    /// An operation or a call, as a sentence names it.
+    pub fn event(&self, event: &Event) -> String {
+        let request = self.request(event);
+        match (event.op, event.output, event.thread) {
+            (Op::Alloc(_), Some(Output::Word(p)), _) => {
+                format!("the allocation of {}", self.word(p))
+            }
+            (_, _, ThreadId::MAIN) if event.parent.is_none() => format!("the final `{request}`"),
+            _ => format!("{}'s `{request}`", thread(event.thread)),
+        }
+    }
+
+    pub fn op(&self, op: EventId) -> String {
+        self.event(&self.trace.ops[op.index()])
+    }
+
+    /// The name of a block: that of its descriptor, if it is one.
+    pub fn block(&self, block: BlockId) -> String {
+        let life = &self.trace.blocks[block.index()];
+        let handle = Handle::of(block.index() as u64).bits();
+        let mut tags = [Tag::Mcas, Tag::Rdcss].into_iter();
+        let is_it = |d: &&Named| (d.thread, d.op) == (life.maker, life.op);
+        match tags.find_map(|tag| self.named(tag.on(handle)).filter(is_it)) {
+            Some(d) => d.name.clone(),
+            None => {
+                let path = life.type_name.split('<').next().unwrap_or_default();
+                let name = path.rsplit("::").next().unwrap_or_default();
+                format!("{name}#{}", block.index() + 1)
+            }
+        }
+    }
+}
+
+/// What `op` puts in its word, if it succeeds.
+pub(super) fn stored(op: Op) -> Option<u64> {
+    match op {
+        Op::Write(_, value) | Op::Alloc(value) => Some(value),
+        _ => op.entry().map(|entry| entry.new),
+    }
+}
+
+/// The state in a status word.
+pub(super) fn state(bits: u64) -> &'static str {
+    match Status::of(bits) {
+        Status::Undecided => "undecided",
+        Status::Succeeded => "succeeded",
+        Status::Failed => "failed",
+        _ => "cancelled",
+    }
+}
+
+pub(super) fn thread(thread: ThreadId) -> String {
+    match thread {
+        ThreadId::MAIN => "the main thread".to_owned(),
+        _ => format!("thread {}", thread.index()),
+    }
+}
+
+/// A user's text on one line, with at most about `most` of its characters.
+pub(super) fn user_text(text: &str, most: usize) -> String {
+    printable(&abridged(text, most)).into_owned()
+}
+
+/// `1 step`, `2 steps`.
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// `a, b and c`, or the first few and how many more.
+pub(super) fn listed(items: impl IntoIterator<Item = String>) -> String {
+    let mut items = items.into_iter();
+    let mut shown: Vec<_> = items.by_ref().take(LISTED).collect();
+    let last = match items.count() {
+        0 => shown.pop().unwrap_or_default(),
+        more => format!("{more} more"),
+    };
+    if shown.is_empty() {
+        last
+    } else {
+        format!("{} and {last}", shown.join(", "))
+    }
+}
+
+/// `text`, which starts with words of our own, as the start of a sentence.
+pub(super) fn capital(mut text: String) -> String {
+    if let Some(first) = text.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
+    text
+}

@@ -1,0 +1,167 @@
+//! The facade under which the engines explore an algorithm.
+
+use std::cell::{OnceCell, RefCell};
+use std::marker::PhantomData;
+use std::sync::atomic::Ordering;
+
+use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Sealed, Site, Update};
+use mcas_core::listing::slot::{Slot, SlotIndex};
+
+use crate::machine::{Pending, inside, kept, reclaim};
+use crate::record::history::Entry;
+use crate::record::history::Op;
+use crate::record::ids::{BlockId, THREAD_SLOTS, WordId};
+
+/// The facade of the harness, for loom, shuttle and the exhaustive search alike.
+///
+/// Each access is a step that the engine schedules and the recorder writes down. Every access is
+/// sequentially consistent, whatever ordering it asks for. It works only inside a search or a
+/// replay, and a cell lives for one run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Checked;
+
+/// A cell of [`Checked`]. Its value is in the run's own memory.
+#[derive(Debug)]
+pub struct CheckedCell(WordId);
+
+/// A pin of [`Checked`].
+#[derive(Debug)]
+pub struct CheckedGuard(PhantomData<*const ()>);
+
+impl Drop for CheckedGuard {
+    fn drop(&mut self) {
+        reclaim::unpin();
+    }
+}
+
+thread_local! {
+    /// What `Facade::at` returns: at position `i`, a cell that names word `i` of any run.
+    static CELLS: RefCell<Vec<std::rc::Rc<CheckedCell>>> = const { RefCell::new(Vec::new()) };
+}
+
+fn word(address: Address) -> WordId {
+    WordId::new(address.bits() as usize)
+}
+
+fn entry(update: Update) -> Entry {
+    Entry::new(word(update.word), update.expected, update.new)
+}
+
+fn block(handle: Handle) -> BlockId {
+    BlockId::new(handle.bits() as usize)
+}
+
+/// The run's slot with this index, which is made when it is first leased.
+fn slot(index: SlotIndex) -> &'static Slot<Checked> {
+    static KEY: u8 = 0;
+    let key = (&raw const KEY).addr();
+    let slots = kept::per_run(key, || [const { OnceCell::new() }; THREAD_SLOTS]);
+    let slots = slots.expect("an operation runs after the end of its run");
+    let slot: &Slot<_> = slots[index.get()].get_or_init(|| Box::new(Slot::new(index)));
+    // SAFETY: the run keeps its slots until every operation has ended, or will never go on.
+    unsafe { &*std::ptr::from_ref(slot) }
+}
+
+impl Sealed for Checked {}
+
+impl Facade for Checked {
+    type Cell = CheckedCell;
+    type Guard = CheckedGuard;
+    type Lease = &'static Slot<Self>;
+
+    fn cell(value: u64, site: Site) -> CheckedCell {
+        CheckedCell(inside::cell(value, site))
+    }
+
+    fn load_with(&CheckedCell(word): &CheckedCell, _: Ordering, site: Site) -> u64 {
+        inside::step(word, site, Pending::Load(word), Op::Read(word))
+    }
+
+    fn store_with(&CheckedCell(word): &CheckedCell, value: u64, _: Ordering, site: Site) {
+        inside::step(word, site, Pending::Store(word), Op::Write(word, value));
+    }
+
+    fn fence(_: Ordering) {}
+
+    fn cas(&CheckedCell(word): &CheckedCell, expected: u64, new: u64, site: Site) -> u64 {
+        let op = Op::Cas(Entry::new(word, expected, new));
+        inside::step(word, site, Pending::Cas(word, expected), op)
+    }
+
+    #[inline]
+    fn address(cell: &CheckedCell) -> Address {
+        Address::from_bits(cell.0.index() as u64)
+    }
+
+    unsafe fn at<'a>(address: Address) -> &'a CheckedCell {
+        let index = word(address).index();
+        let cell = CELLS.with_borrow_mut(|cells| {
+            if index >= cells.len() {
+                assert!(
+                    index < inside::cell_count(),
+                    "an address that names no cell"
+                );
+                cells.extend((cells.len()..=index).map(|i| CheckedCell(WordId::new(i)).into()));
+            }
+            std::rc::Rc::as_ptr(&cells[index])
+        });
+        // SAFETY: the table only grows, and lives as long as the OS thread that holds the run.
+        unsafe { &*cell }
+    }
+
+    fn pin() -> CheckedGuard {
+        reclaim::pin();
+        CheckedGuard(PhantomData)
+    }
+
+    fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
+        Handle::of(reclaim::allocate(make).index() as u64)
+    }
+
+    unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T {
+        // SAFETY: a block stays in place, and unchanged, until every thread of the run is done.
+        let content = unsafe { &*reclaim::resolve(block(handle)) };
+        content
+            .downcast_ref()
+            .expect("a handle is resolved as the wrong type")
+    }
+
+    unsafe fn retire<T: Send + 'static>(_: &CheckedGuard, handle: Handle, grace: Grace) {
+        reclaim::retire(block(handle), grace);
+    }
+
+    unsafe fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
+        reclaim::defer(Box::new(task));
+    }
+
+    /// A thread's slot has the thread's own number, so that it does not depend on the schedule.
+    unsafe fn lease() -> &'static Slot<Self> {
+        slot(SlotIndex::new(inside::me().index() as u16))
+    }
+
+    unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self> {
+        slot(index)
+    }
+
+    #[inline]
+    fn call(site: Site, call: Call, body: impl FnOnce() -> u64) -> u64 {
+        let op = match call {
+            Call::Read(p) => Op::Read(word(p)),
+            Call::Write(p, value) => Op::Write(word(p), value),
+            Call::Cas(update) => Op::Cas(entry(update)),
+            Call::Rdcss(c, guard, update) => Op::Rdcss(word(c), guard, entry(update)),
+            _ => panic!("this mcas-harness is too old for {call:?}"),
+        };
+        inside::call(site, op, body)
+    }
+
+    fn declare(descriptor: u64, status: &CheckedCell, undecided: u64, entries: &[Update]) {
+        inside::declare(
+            descriptor,
+            status.0,
+            undecided,
+            entries.iter().copied().map(entry),
+        );
+    }
+}
