@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// An operation that has no meaning. It changed nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Error {
     /// There were no entries.

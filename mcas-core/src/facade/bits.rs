@@ -39,7 +39,7 @@ impl Tag {
 
 /// The state of an MCAS descriptor: the low two bits of its status word. The bits above them are
 /// free for a sequence number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
     /// Still acquiring its words.

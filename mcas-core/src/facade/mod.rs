@@ -11,6 +11,7 @@ mod site;
 mod slots;
 mod standard;
 
+use std::hash::Hash;
 use std::ops::Deref;
 use std::sync::atomic::Ordering;
 
@@ -25,7 +26,7 @@ pub use standard::Std;
 pub trait Sealed {}
 
 /// One entry of an MCAS, as a descriptor holds it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Update {
     /// The cell to change.
@@ -72,6 +73,11 @@ pub enum Grace {
     /// Needed when a thread that is pinned now may still show it to one that pins later.
     Two,
 }
+
+/// A point in one thread's run, from [`Facade::mark`].
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Mark(#[doc(hidden)] pub u32);
 
 /// Shared cells, descriptor memory and labels. Accesses are `SeqCst` unless they take an ordering.
 pub trait Facade: Sealed + Sized + Send + Sync + 'static {
@@ -177,4 +183,26 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// it. `status` holds `undecided` until the descriptor is decided; see [`Status`].
     #[inline]
     fn declare(_descriptor: u64, _status: &Self::Cell, _undecided: u64, _entries: &[Update]) {}
+
+    /// Label: the point to which [`Facade::forget`] goes back.
+    #[inline(always)]
+    fn mark() -> Mark {
+        Mark(0)
+    }
+
+    /// Label: of all that this thread has learnt since `mark`, only `live` matters from this line
+    /// on. It suits the head of a loop. A search that merges states can then tell that two threads
+    /// which came here by different ways will go on alike.
+    #[inline(always)]
+    fn forget(_since: Mark, _live: impl Hash) {}
+
+    /// Label: `body` leaves nothing behind but its result, and what it did through the facade.
+    #[inline(always)]
+    #[track_caller]
+    fn procedure<R: Hash>(body: impl FnOnce() -> R) -> R {
+        let start = Self::mark();
+        let result = body();
+        Self::forget(start, &result);
+        result
+    }
 }

@@ -48,7 +48,9 @@ pub trait Guerraoui: Visit {
 
     /// Reads at `site` until the word has a value, helping. Returns its content and its value.
     fn settle(&self, p: &Cell<Self::Facade>, site: Site) -> (u64, u64) {
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let content = Self::Facade::load(p, site);
             match self.value(p, content) {
                 Some(value) => return (content, value),
@@ -59,26 +61,31 @@ pub trait Guerraoui: Visit {
 
     /// Reads a word.
     fn load(&self, p: &Cell<Self::Facade>) -> u64 {
-        self.settle(p, Site::READ).1
+        Self::Facade::procedure(|| self.settle(p, Site::READ).1)
     }
 
     /// Writes a word, by way of a descriptor that has succeeded from the start.
     fn store(&self, p: &Cell<Self::Facade>, value: u64, keep: impl Send + 'static) {
         let entry = Update::new(Self::Facade::address(p), value, value);
         let d = Descriptor::<Self::Facade>::declare(Status::Succeeded, &[entry]);
-        loop {
-            let (content, _) = self.settle(p, Site::PEEK);
-            if Self::Facade::cas(p, content, d, Site::WRITE) == content {
-                return self.dispose(d, keep);
+        Self::Facade::procedure(|| {
+            let start = Self::Facade::mark();
+            loop {
+                Self::Facade::forget(start, ());
+                let (content, _) = self.settle(p, Site::PEEK);
+                if Self::Facade::cas(p, content, d, Site::WRITE) == content {
+                    return;
+                }
             }
-        }
+        });
+        self.dispose(d, keep);
     }
 
     /// Changes every word if all of them are as expected, and says whether it did.
     fn mcas(&self, entries: &mut [Update], keep: impl Send + 'static) -> Result<bool, Error> {
         super::arrange(entries)?;
         let d = Descriptor::<Self::Facade>::declare(Status::Undecided, entries);
-        let status = self.help(d);
+        let status = Self::Facade::procedure(|| self.help(d));
         self.dispose(d, keep);
         Ok(status == Status::Succeeded)
     }
@@ -86,7 +93,9 @@ pub trait Guerraoui: Visit {
     /// Takes `d` to its verdict.
     fn help(&self, d: u64) -> Status {
         let Descriptor { status, entries } = self.descriptor(d);
-        let all = entries.iter().all(|&e| self.acquire(d, e));
+        let all = entries
+            .iter()
+            .all(|&e| Self::Facade::procedure(|| self.acquire(d, e)));
         let verdict = if all {
             Status::Succeeded
         } else {
@@ -101,7 +110,9 @@ pub trait Guerraoui: Visit {
     /// Puts `d` in one word. Gives up if the word differs, or if `d` has been decided.
     fn acquire(&self, d: u64, e: Update) -> bool {
         let p = self.word(e);
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let content = Self::Facade::load(p, Site::PEEK);
             if content == d {
                 return true;
@@ -141,7 +152,8 @@ pub trait Guerraoui: Visit {
     fn detach(&self, d: u64) {
         let status = self.status(d, Site::PHASE2);
         for &e in &self.descriptor(d).entries {
-            Self::Facade::cas(self.word(e), d, value_under(status, e), Site::DETACH);
+            let value = value_under(status, e);
+            Self::Facade::procedure(|| _ = Self::Facade::cas(self.word(e), d, value, Site::DETACH));
         }
     }
 

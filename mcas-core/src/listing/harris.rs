@@ -72,15 +72,17 @@ pub trait Harris: Rdcss {
     /// Changes every word if all of them are as expected, and says whether it did.
     fn mcas(&self, entries: &mut [Update]) -> Result<bool, Error> {
         Self::arrange(entries)?;
-        let d = Descriptor::<Self::Facade>::declare(Status::Undecided, entries);
-        let ok = self.help(d);
-        self.dispose(d);
-        Ok(ok)
+        Self::Facade::procedure(|| {
+            let d = Descriptor::<Self::Facade>::declare(Status::Undecided, entries);
+            let ok = self.help(d);
+            self.dispose(d);
+            Ok(ok)
+        })
     }
 
     /// Takes `d` to its end, and says whether it succeeded.
     fn help(&self, d: u64) -> bool {
-        self.decide(d);
+        Self::Facade::procedure(|| _ = self.decide(d));
         self.release_all(d)
     }
 
@@ -88,7 +90,7 @@ pub trait Harris: Rdcss {
     fn decide(&self, d: u64) -> Option<Status> {
         let status = &self.descriptor(d).status;
         (self.lower().read_control(status, Site::PHASE1) == UNDECIDED).then(|| {
-            let verdict = self.write_all(d);
+            let verdict = Self::Facade::procedure(|| self.write_all(d));
             self.lower()
                 .cas_control(status, UNDECIDED, verdict.on(0), Site::DECIDE);
             verdict
@@ -100,7 +102,7 @@ pub trait Harris: Rdcss {
         let Descriptor { status, entries } = self.descriptor(d);
         let ok = Status::of(self.lower().read_control(status, Site::PHASE2)) == Status::Succeeded;
         for &e in entries {
-            self.release(d, e, ok);
+            Self::Facade::procedure(|| self.release(d, e, ok));
         }
         ok
     }
@@ -113,8 +115,10 @@ pub trait Harris: Rdcss {
 
     /// Acquires every word, or finds one that differs.
     fn write_all(&self, d: u64) -> Status {
+        let start = Self::Facade::mark();
         'again: loop {
             for &e in &self.descriptor(d).entries {
+                Self::Facade::forget(start, e);
                 let old = self.acquire(d, e);
                 if Tag::of(old) != Tag::Mcas {
                     if old != e.expected {
@@ -146,7 +150,9 @@ pub trait Harris: Rdcss {
 
     /// Reads at `site` until the word holds a value, helping each descriptor found.
     fn settle(&self, p: &Cell<Self::Facade>, site: Site) -> u64 {
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let old = self.lower().read(p, site);
             if Tag::of(old) != Tag::Mcas {
                 return old;
@@ -162,13 +168,15 @@ pub trait Harris: Rdcss {
 
     /// Reads a word, looking through a descriptor instead of helping it.
     fn read_opportunistic(&self, p: &Cell<Self::Facade>) -> u64 {
-        let old = self.lower().read(p, Site::READ);
-        if Tag::of(old) != Tag::Mcas {
-            return old;
-        }
-        let Descriptor { status, entries } = self.descriptor(old);
-        let status = Status::of(self.lower().read_control(status, Site::INSPECT));
-        Self::value_under(status, super::entry_for(entries, Self::Facade::address(p)))
+        Self::Facade::procedure(|| {
+            let old = self.lower().read(p, Site::READ);
+            if Tag::of(old) != Tag::Mcas {
+                return old;
+            }
+            let Descriptor { status, entries } = self.descriptor(old);
+            let status = Status::of(self.lower().read_control(status, Site::INSPECT));
+            Self::value_under(status, super::entry_for(entries, Self::Facade::address(p)))
+        })
     }
 
     /// The value of a word that holds a descriptor with this status and entry.
@@ -183,10 +191,12 @@ pub trait Harris: Rdcss {
 
     /// Writes a word.
     fn store(&self, p: &Cell<Self::Facade>, value: u64) {
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let old = self.peek(p);
             if self.lower().cas(p, old, value, Site::WRITE) == old {
-                return;
+                return Self::Facade::forget(start, ());
             }
         }
     }

@@ -8,7 +8,7 @@ use super::{Cell, Visit};
 use crate::facade::{Address, Facade, Grace, Handle, Site, Tag, Update};
 
 /// The five arguments of an `rdcss`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Hash)]
 pub struct Request {
     /// The control word.
     pub control: Address,
@@ -47,13 +47,15 @@ pub trait Rdcss: Visit {
     /// Changes the data word if it and the control word are as expected. Returns the value found
     /// in the data word.
     fn rdcss(&self, request: Request) -> u64 {
-        let d = self.describe(request);
-        let old = self.install(d, request.update);
-        if old == request.update.expected {
-            self.complete(d, request);
-        }
-        self.discard(d);
-        old
+        Self::Facade::procedure(|| {
+            let d = self.describe(request);
+            let old = self.install(d, request.update);
+            if old == request.update.expected {
+                self.complete(d, request);
+            }
+            self.discard(d);
+            old
+        })
     }
 
     /// Tries to put `d` in the data word. Returns the value found there.
@@ -81,7 +83,9 @@ pub trait Rdcss: Visit {
     /// Repeats `access` until it finds no RDCSS descriptor, completing each one that it finds.
     #[inline]
     fn past_descriptors(&self, access: impl Fn() -> u64) -> u64 {
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let old = access();
             if Tag::of(old) != Tag::Rdcss {
                 return old;
@@ -106,10 +110,12 @@ pub trait Rdcss: Visit {
 
     /// Writes a data word.
     fn write(&self, p: &Cell<Self::Facade>, value: u64) {
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let old = self.past_descriptors(|| Self::Facade::load(p, Site::PEEK));
             if Self::Facade::cas(p, old, value, Site::WRITE) == old {
-                return;
+                return Self::Facade::forget(start, ());
             }
         }
     }

@@ -22,7 +22,7 @@ use crate::Error;
 use crate::facade::{Address, Call, Facade, MAX_VALUE, Site, Status, Tag, Update};
 
 /// An MCAS descriptor in somebody's way.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Hash)]
 pub struct Obstacle {
     /// Where it was found.
     pub word: Address,
@@ -74,18 +74,23 @@ pub trait Reuse: Visit {
         for (index, &e) in entries.iter().enumerate() {
             own.set_entry(index, e);
         }
-        Ok(self.run(&own, d, entries) == Status::Succeeded)
+        Ok(Self::Facade::procedure(|| {
+            self.run(&own, d, entries) == Status::Succeeded
+        }))
     }
 
     /// Takes the owner's descriptor to its end. Even a failure releases every entry, since a helper
     /// may have got further than the owner did.
     fn run(&self, own: &Slot<Self::Facade>, d: u64, entries: &[Update]) -> Status {
+        let start = Self::Facade::mark();
         let verdict = loop {
+            Self::Facade::forget(start, ());
             match self.write_all(d, entries) {
                 Ok(verdict) => break verdict,
                 Err(obstacle) => self.clear(obstacle),
             }
         };
+        Self::Facade::forget(start, verdict);
         self.conclude(own, d, verdict, entries)
     }
 
@@ -97,7 +102,7 @@ pub trait Reuse: Visit {
         verdict: Status,
         entries: &[Update],
     ) -> Status {
-        let status = Status::of(self.decide(own, d, verdict));
+        let status = Self::Facade::procedure(|| Status::of(self.decide(own, d, verdict)));
         for &e in entries {
             self.release(d, e, status);
         }
@@ -108,7 +113,9 @@ pub trait Reuse: Visit {
     fn write_all(&self, d: u64, entries: &[Update]) -> Result<Status, Obstacle> {
         let status = &self.slot(d).status;
         let undecided = Name::of(d).status_word(Status::Undecided);
-        for e in entries {
+        let start = Self::Facade::mark();
+        for (index, e) in entries.iter().enumerate() {
+            Self::Facade::forget(start, index);
             let (word, update) = (e.word, Update::new(e.word, e.expected, d));
             match self.lower().rdcss(status, undecided, update, Site::ACQUIRE) {
                 old if old == e.expected || old == d => {}
@@ -135,14 +142,18 @@ pub trait Reuse: Visit {
     #[inline]
     fn release(&self, d: u64, e: Update, status: Status) {
         let value = value_under(status, e);
+        let start = Self::Facade::mark();
         self.lower().cas(self.cell(e.word), d, value, Site::RELEASE);
+        Self::Facade::forget(start, ());
     }
 
     /// Removes `obstacle`, or the last of a chain of descriptors that hold it up. Entries are
     /// sorted, so the chain ends. It is a loop, so a long one takes no stack.
     fn clear(&self, mut obstacle: Obstacle) {
+        let start = Self::Facade::mark();
         while let Err(next) = self.make_way(obstacle) {
             obstacle = next;
+            Self::Facade::forget(start, obstacle);
         }
     }
 
@@ -155,13 +166,17 @@ pub trait Reuse: Visit {
     fn help(&self, Obstacle { word, d }: Obstacle) -> Result<(), Obstacle> {
         let (name, slot) = (Name::of(d), self.slot(d));
         self.guard();
+        let start = Self::Facade::mark();
         let entries = slot.entries();
         let mut status_word = self.lower().read_control(&slot.status, Site::PHASE1);
         if name.status_in(status_word) == Some(Status::Undecided) {
-            status_word = self.decide(slot, d, self.write_all(d, &entries)?);
+            let verdict = Self::Facade::procedure(|| self.write_all(d, &entries))?;
+            status_word = self.decide(slot, d, verdict);
         }
         if let Some(status) = name.status_in(status_word) {
-            self.release(d, entry_for(&entries, word), status);
+            let e = entry_for(&entries, word);
+            Self::Facade::forget(start, (e, status));
+            self.release(d, e, status);
         }
         Ok(())
     }
@@ -174,6 +189,7 @@ pub trait Reuse: Visit {
     unsafe fn load(p: &Cell<Self::Facade>) -> u64 {
         // SAFETY: the caller's promise.
         let visit = || unsafe { Self::begin() };
+        let start = Self::Facade::mark();
         let call = Call::Read(Self::Facade::address(p));
         let old = Self::Facade::call(Site::READ, call, || {
             let old = Self::Facade::load(p, Site::READ);
@@ -185,15 +201,20 @@ pub trait Reuse: Visit {
                 _ => old,
             })
         });
-        if old <= MAX_VALUE {
-            return old;
-        }
-        rarely(move || visit().look_through(p, old))
+        let value = if old <= MAX_VALUE {
+            old
+        } else {
+            rarely(move || visit().look_through(p, old))
+        };
+        Self::Facade::forget(start, value);
+        value
     }
 
     /// The value of `p`, in which a read found `old`. It does not help a descriptor.
     fn look_through(&self, p: &Cell<Self::Facade>, mut old: u64) -> u64 {
+        let start = Self::Facade::mark();
         while Tag::of(old) == Tag::Mcas {
+            Self::Facade::forget(start, old);
             let slot = self.slot(old);
             if let Some(e) = slot.entry(Self::Facade::address(p)) {
                 let status_word = self.lower().read_control(&slot.status, Site::INSPECT);
@@ -210,14 +231,16 @@ pub trait Reuse: Visit {
     fn store(&self, p: &Cell<Self::Facade>, value: u64) {
         // Helping makes RDCSS descriptors, which need one slot from start to end.
         let mut own = None;
+        let start = Self::Facade::mark();
         loop {
+            Self::Facade::forget(start, ());
             let old = self.lower().read(p, Site::PEEK);
             if Tag::of(old) == Tag::Mcas {
                 own.get_or_insert_with(|| self.lease());
                 let word = Self::Facade::address(p);
                 self.clear(Obstacle { word, d: old });
             } else if self.lower().cas(p, old, value, Site::WRITE) == old {
-                return;
+                return Self::Facade::forget(start, ());
             }
         }
     }

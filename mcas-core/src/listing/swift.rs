@@ -44,7 +44,10 @@ pub trait Swift: Reuse {
         }
         // SAFETY: the caller's promise.
         let visit = || unsafe { Self::begin() };
-        match visit().attempt(entries) {
+        let start = Self::Facade::mark();
+        let status = visit().attempt(entries);
+        Self::Facade::forget(start, status);
+        match status {
             Status::Cancelled => rarely(move || {
                 Self::Facade::pause(PAUSE);
                 visit().mcas(entries)
@@ -63,7 +66,9 @@ pub trait Swift: Reuse {
         for (index, &e) in entries.iter().enumerate() {
             // Here, between two CASes, the stores cost next to nothing.
             own.set_entry(index, e);
+            let start = Self::Facade::mark();
             let old = self.swap(self.cell(e.word), e.expected, d, Site::ACQUIRE);
+            Self::Facade::forget(start, (old == e.expected, Tag::of(old) == Tag::Value));
             if old != e.expected {
                 let verdict = match Tag::of(old) {
                     Tag::Value => Status::Failed,
@@ -79,7 +84,9 @@ pub trait Swift: Reuse {
         self.lower()
             .write_control(&own.status, succeeded, Site::DECIDE);
         for &e in entries {
+            let start = Self::Facade::mark();
             self.swap(self.cell(e.word), d, e.new, Site::RELEASE);
+            Self::Facade::forget(start, ());
         }
         Status::Succeeded
     }
@@ -111,6 +118,7 @@ pub trait Swift: Reuse {
     fn challenge(&self, Obstacle { word, d }: Obstacle) -> Option<()> {
         let (name, slot) = (Name::of(d), self.slot(d));
         self.guard();
+        let start = Self::Facade::mark();
         // Read before the status, so that the CAS below never replaces a later name.
         let mark = Self::Facade::load(&slot.challenged, Site::FIELD);
         let (e, last) = (slot.entry(word)?, slot.last());
@@ -126,6 +134,7 @@ pub trait Swift: Reuse {
             };
             status = name.status_in(self.decide(slot, d, verdict))?;
         }
+        Self::Facade::forget(start, (e, status));
         self.release(d, e, status);
         Some(())
     }
