@@ -27,6 +27,29 @@
 //! ```
 //!
 //! Every access is run as sequentially consistent, so a pass says nothing about weaker orderings.
+//!
+//! # Features
+//!
+//! All four are on by default. With none, [`Test`], [`Search::check`], the text report and the
+//! replay files of tests still work.
+//!
+//! | feature | gives |
+//! |---|---|
+//! | `loom` | `Search::loom` |
+//! | `shuttle` | `Search::explore` |
+//! | `page` | `Replay::html` |
+//! | `scenario-files` | `Scenario::parse` and `load`, replay files of scenarios, and errors as miette diagnostics |
+
+// Some of the common code serves only a feature. The full build finds what serves nothing.
+#![cfg_attr(
+    not(all(
+        feature = "loom",
+        feature = "shuttle",
+        feature = "page",
+        feature = "scenario-files"
+    )),
+    allow(dead_code)
+)]
 
 mod case;
 mod engine;

@@ -7,8 +7,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::{Case, Error, Script, Subject};
+use crate::machine::hush::hushed;
 use crate::machine::{Instance, Outline, Program, inside};
-use crate::oracle::linearizable;
+use crate::oracle::{Effort, linearizable};
 use crate::record::history::{Event, Op, Output};
 use crate::record::ids::{MAX_THREADS, ThreadId};
 use crate::record::trace::Trace;
@@ -16,11 +17,8 @@ use crate::scenario::{Kept, cuts};
 
 const DEFAULT_STEP_BOUND: usize = 2_000;
 
-/// How many model states the search over orders may remember.
-const MEMO_STATES: usize = 1_000_000;
-
 type Perform<S, O, R> = dyn Fn(&S, &O) -> R + Send + Sync;
-type Judge<O> = dyn Fn(&[Vec<O>], &Trace) -> Option<bool> + Send + Sync;
+type Judge<O> = dyn Fn(&[Vec<O>], &Trace, &Effort) -> Option<bool> + Send + Sync;
 
 /// A concurrent structure `S` of your own, with operations `O` that return `R`.
 ///
@@ -99,7 +97,8 @@ where
     }
 
     /// Finishes the test with its sequential model: a first state, and what each operation does
-    /// to a state and returns. The model must not use the atomics of the harness.
+    /// to a state and returns. The model must not use the atomics of the harness. If it
+    /// panics, the operation is not allowed in that state, and other orders are tried.
     ///
     /// # Panics
     /// If no thread has an operation, since such a test could not fail.
@@ -119,19 +118,22 @@ where
             "the test `{}` has no thread with an operation",
             self.name
         );
-        let judge = move |threads: &[Vec<O>], trace: &Trace| {
+        let judge = move |threads: &[Vec<O>], trace: &Trace, effort: &Effort| {
             let accepts = |state: &mut M, event: &Event| {
                 let Op::Custom(index) = event.op else {
                     return false;
                 };
-                let expected = apply(state, &threads[event.thread.index()][index]);
+                let expected = hushed(|| apply(state, &threads[event.thread.index()][index]));
+                let Ok(expected) = expected.map_err(|said| effort.model_panic.set(said)) else {
+                    return false;
+                };
                 let Some(Output::Custom(returned)) = event.output else {
                     return true;
                 };
                 let returned: &dyn Any = &*trace.customs[returned];
                 returned.downcast_ref() == Some(&expected)
             };
-            linearizable(&trace.ops, initial.clone(), accepts, MEMO_STATES)
+            linearizable(&trace.ops, initial.clone(), accepts, effort)
         };
         CustomProgram::case(self, Arc::new(judge))
     }
@@ -210,8 +212,8 @@ where
         &self.test.name
     }
 
-    fn linearizable(&self, trace: &Trace) -> Option<bool> {
-        (self.judge)(&self.test.threads, trace)
+    fn linearizable(&self, trace: &Trace, effort: &Effort) -> Option<bool> {
+        (self.judge)(&self.test.threads, trace, effort)
     }
 
     fn smaller(&self) -> Box<dyn Iterator<Item = (Case, Kept)> + '_> {

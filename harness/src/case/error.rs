@@ -6,12 +6,13 @@ use crate::scenario::Shape;
 
 /// A search or a replay that could not be made. A fault in the code under test is not an error,
 /// but a [`Failure`](crate::Failure).
-#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, thiserror::Error)]
+#[cfg_attr(feature = "scenario-files", derive(miette::Diagnostic))]
 #[non_exhaustive]
 pub enum Error {
     /// A file that cannot be read or understood.
     #[error(transparent)]
-    #[diagnostic(transparent)]
+    #[cfg_attr(feature = "scenario-files", diagnostic(transparent))]
     Input(#[from] InputError),
 
     /// An algorithm that does not fit the scenario.

@@ -6,8 +6,8 @@ use rustc_hash::FxHasher;
 
 use super::Case;
 use crate::machine::Machine;
-use crate::oracle::Oracle;
 use crate::oracle::ruling::{Defect, FailureKind, Ruling};
+use crate::oracle::{Effort, Oracle};
 use crate::record::history::Output;
 use crate::record::schedule::Schedule;
 use crate::record::trace::{Action, Ending, Tick, Trace};
@@ -19,6 +19,8 @@ pub struct Judge {
     pub machine: Machine,
     /// Holds the judgement of the last one.
     pub oracle: Oracle,
+    /// When its searches over orders stop, and what they have met.
+    pub(crate) effort: Effort,
 }
 
 impl Judge {
@@ -42,7 +44,7 @@ impl Judge {
     fn rule_on_history(&mut self, case: &Case) -> Ruling {
         let (trace, structures) = (self.machine.trace(), case.structures());
         if structures.is_empty() {
-            return match case.linearizable(trace) {
+            return match case.subject.linearizable(trace, &self.effort) {
                 Some(true) => Ruling::Pass,
                 Some(false) => Ruling::Fail(Defect::of_kind(FailureKind::NotLinearizable)),
                 None => Ruling::Undecided,
@@ -61,7 +63,7 @@ impl Judge {
                 .iter()
                 .map(|violation| violation.rule)
                 .collect(),
-            linearizable: case.linearizable(trace),
+            linearizable: case.subject.linearizable(trace, &self.effort),
         })
     }
 

@@ -16,6 +16,7 @@ pub use judge::Judge;
 pub(crate) use script::{Script, TestScript};
 
 use crate::machine::{Executable, Outline, Program};
+use crate::oracle::Effort;
 use crate::oracle::spans::SpanStructure;
 use crate::record::ids::ThreadId;
 use crate::record::trace::Trace;
@@ -42,7 +43,7 @@ trait Subject: Program {
     }
 
     /// Whether some order explains the operations of `trace`. `None` if that took too long to tell.
-    fn linearizable(&self, trace: &Trace) -> Option<bool>;
+    fn linearizable(&self, trace: &Trace, effort: &Effort) -> Option<bool>;
 
     /// The cases that drop some part of this one, the smallest first.
     fn smaller(&self) -> Box<dyn Iterator<Item = (Case, Kept)> + '_>;
@@ -84,7 +85,7 @@ impl Case {
     /// Whether some order explains the operations of `trace`. Not a stable API.
     #[doc(hidden)]
     pub fn linearizable(&self, trace: &Trace) -> Option<bool> {
-        self.subject.linearizable(trace)
+        self.subject.linearizable(trace, &Effort::default())
     }
 
     pub(crate) fn algorithm(&self) -> &str {

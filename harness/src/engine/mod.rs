@@ -2,8 +2,13 @@
 //! machine of a [`Host`], which judges them. It knows nothing of cases, files or reports.
 
 pub(crate) mod dpor;
+#[cfg(any(feature = "loom", feature = "shuttle"))]
+mod first_run;
+#[cfg(any(feature = "loom", feature = "shuttle"))]
 mod lend;
+#[cfg(feature = "loom")]
 pub(crate) mod loom;
+#[cfg(feature = "shuttle")]
 pub(crate) mod random;
 mod share;
 

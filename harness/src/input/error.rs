@@ -4,6 +4,7 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
+#[cfg(feature = "scenario-files")]
 use miette::{
     Diagnostic, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents,
 };
@@ -130,6 +131,7 @@ impl fmt::Debug for InputError {
 
 impl std::error::Error for InputError {}
 
+#[cfg(feature = "scenario-files")]
 impl Diagnostic for InputError {
     fn help(&self) -> Option<Box<dyn Display + '_>> {
         Some(Box::new(self.0.help.as_ref()?))
@@ -146,6 +148,7 @@ impl Diagnostic for InputError {
     }
 }
 
+#[cfg(feature = "scenario-files")]
 impl SourceCode for Excerpt {
     fn read_span<'a>(
         &'a self,

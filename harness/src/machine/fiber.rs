@@ -125,20 +125,16 @@ impl Drop for Fiber {
 
 /// Keeps the panics of simulated threads off stderr, as a report will show them. Other panics go
 /// to the hook that was there before.
-fn quiet_panics() {
+pub(crate) fn quiet_panics() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
         let previous = panic::take_hook();
-        // Shuttle adds a hook in its first run, which talks of shuttle schedules at every later
-        // panic in the process. Let it do so now, and replace that.
-        let once = shuttle::scheduler::RoundRobinScheduler::new(1);
-        let first_run = || shuttle::Runner::new(once, shuttle::Config::new()).run(|| {});
-        tracing::dispatcher::with_default(&tracing::Dispatch::none(), first_run);
         panic::set_hook(Box::new(move |info| match current() {
             Some(_) => PANIC_LOCATION.set(
                 info.location()
                     .map(|at| format!("{}:{}", at.file(), at.line())),
             ),
+            None if super::hush::is_hushed() => {}
             None => previous(info),
         }));
     });

@@ -7,6 +7,7 @@
 //! [enabled](Machine::enabled) any more, and `end` makes the rest of the choices itself.
 
 mod fiber;
+pub(crate) mod hush;
 pub(crate) mod inside;
 pub(crate) mod kept;
 mod memory;
@@ -20,6 +21,8 @@ use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
 pub(crate) use fiber::current;
+#[cfg(any(feature = "loom", feature = "shuttle"))]
+pub(crate) use fiber::quiet_panics;
 pub use pending::{Effect, Pending};
 pub use program::Executable;
 pub(crate) use program::{Instance, Outline, Program};

@@ -23,7 +23,7 @@ mod visibility;
 use std::sync::Arc;
 
 pub use index::Observation;
-pub(crate) use orders::linearizable;
+pub(crate) use orders::{Effort, linearizable};
 pub use rule::{Rule, Violation, Witness};
 pub(crate) use sequential::Plain;
 

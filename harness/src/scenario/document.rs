@@ -8,7 +8,6 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Entry, Operation, Role, Scenario, Shape};
-use crate::input::Source;
 use crate::input::text::{is_unprintable, quoted};
 use crate::record::ids::WordId;
 
@@ -84,14 +83,22 @@ impl Serialize for Scenario {
 impl<'de> Deserialize<'de> for Scenario {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let document = Document::deserialize(deserializer)?;
-        let name = &document.name;
-        Self::from_source(name, &Source::new(name, document.to_string())).map_err(|error| {
-            Error::custom(format!(
-                "in the scenario {}: {}",
-                quoted(name),
-                error.reason()
-            ))
+        document.checked().map_err(|why| {
+            Error::custom(format!("in the scenario {}: {why}", quoted(&document.name)))
         })
+    }
+}
+
+impl Document {
+    #[cfg(feature = "scenario-files")]
+    fn checked(&self) -> Result<Scenario, String> {
+        let source = crate::input::Source::new(&self.name, self.to_string());
+        Scenario::from_source(&self.name, &source).map_err(|error| error.reason().to_owned())
+    }
+
+    #[cfg(not(feature = "scenario-files"))]
+    fn checked(&self) -> Result<Scenario, String> {
+        Err("reading it takes the feature `scenario-files` of mcas-harness".to_owned())
     }
 }
 

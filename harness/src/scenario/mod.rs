@@ -2,13 +2,18 @@
 
 mod document;
 mod generate;
+#[cfg(feature = "scenario-files")]
 mod lenient;
+#[cfg(feature = "scenario-files")]
 mod load;
+#[cfg(feature = "scenario-files")]
 mod operation;
+#[cfg(feature = "scenario-files")]
 mod parse;
 mod reduce;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "scenario-files")]
 mod words;
 
 pub use generate::Generator;

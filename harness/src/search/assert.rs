@@ -97,6 +97,16 @@ fn fail(replay: &Replay, saved: Option<&Path>, save_error: Option<&str>) -> ! {
     );
 }
 
+#[cfg(not(feature = "page"))]
+fn write_page(_: &Replay) {
+    if std::env::var_os(HTML).is_some() {
+        eprintln!(
+            "{HTML}: cannot write the page: mcas-harness is built without the feature `page`"
+        );
+    }
+}
+
+#[cfg(feature = "page")]
 fn write_page(replay: &Replay) {
     if let Some(path) = std::env::var_os(HTML)
         && let Err(error) = crate::input::write_atomic(Path::new(&path), replay.html().as_bytes())

@@ -39,8 +39,12 @@ impl EngineKind {
     fn engine(self) -> &'static dyn Engine {
         match self {
             Self::Dpor => &engine::dpor::Dpor,
+            #[cfg(feature = "loom")]
             Self::Loom => &engine::loom::Loom,
+            #[cfg(feature = "shuttle")]
             Self::Shuttle => &engine::random::Random,
+            #[cfg(not(all(feature = "loom", feature = "shuttle")))]
+            _ => unreachable!("no search is made for an engine that is not built"),
         }
     }
 }
@@ -106,11 +110,13 @@ impl Search {
     }
 
     /// Random schedules from shuttle: by default 10,000 of them, from seed 0.
+    #[cfg(feature = "shuttle")]
     pub fn explore() -> Self {
         Self::new(EngineKind::Shuttle)
     }
 
     /// The schedules that loom explores. It takes at most 4 threads, and one job.
+    #[cfg(feature = "loom")]
     pub fn loom() -> Self {
         Self::new(EngineKind::Loom)
     }

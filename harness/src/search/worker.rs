@@ -11,6 +11,7 @@ use crate::case::{Case, Judge};
 use crate::engine::Host;
 use crate::failure::shrink::Finding;
 use crate::machine::Machine;
+use crate::oracle::Effort;
 use crate::oracle::ruling::{Defect, FailureKind, Ruling};
 use crate::record::trace::Ending;
 use crate::search::results::{Answer, Layout, Stop};
@@ -58,6 +59,8 @@ pub(super) struct Worker {
 impl Worker {
     pub fn new(plan: Arc<Plan>) -> Self {
         let mut judge = Judge::default();
+        let clock = plan.clone();
+        judge.effort = Effort::until(move || clock.stop().is_some());
         if plan.search.unjudged {
             judge.machine = Machine::unrecorded();
         }
@@ -151,10 +154,13 @@ impl Host for Worker {
     }
 
     fn probe(&mut self) {
-        if !self.plan.search.unjudged
-            && let Ruling::Fail(defect) = self.judge.rule(&self.plan.case)
-        {
-            self.report(defect);
+        if self.plan.search.unjudged {
+            return;
+        }
+        match self.judge.rule(&self.plan.case) {
+            Ruling::Fail(defect) => self.report(defect),
+            Ruling::Undecided => self.tally.undecided += 1,
+            Ruling::Pass => {}
         }
     }
 

@@ -7,14 +7,11 @@ use super::{Algorithm, McasAdapter, RdcssAdapter};
 use crate::case::{Case, Error, Script, Subject};
 use crate::machine::{Instance, Outline, Program, inside};
 use crate::oracle::spans::SpanStructure;
-use crate::oracle::{Plain, linearizable};
+use crate::oracle::{Effort, Plain, linearizable};
 use crate::record::history::{Entries, Entry, Event, Op, Output};
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::trace::Trace;
 use crate::scenario::{Kept, Operation, Role, Scenario, WordDecl};
-
-/// How many words the memo of the search over orders may hold in all.
-const MEMO_WORDS: usize = 16_000_000;
 
 pub(super) struct WordProgram {
     scenario: Scenario,
@@ -93,17 +90,12 @@ impl Subject for WordProgram {
         &self.algorithm.structures
     }
 
-    fn linearizable(&self, trace: &Trace) -> Option<bool> {
+    fn linearizable(&self, trace: &Trace, effort: &Effort) -> Option<bool> {
         let apply = |memory: &mut Plain, event: &Event| {
             let output = memory.apply(event, &trace.pool);
             output.is_some() && event.output.is_none_or(|returned| output == Some(returned))
         };
-        linearizable(
-            &trace.ops,
-            Plain::default(),
-            apply,
-            MEMO_WORDS / (self.final_reads.len() + 8),
-        )
+        linearizable(&trace.ops, Plain::default(), apply, effort)
     }
 
     fn smaller(&self) -> Box<dyn Iterator<Item = (Case, Kept)> + '_> {

@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use shuttle::scheduler::{PctScheduler, RandomScheduler, Schedule, Scheduler, Task, TaskId};
 
+use super::first_run::{keeping_the_panic_hook, untraced};
 use super::lend::{lend, with_lent};
 use super::{Brief, Engine, Host, Parts, Refusal, Share, Strategy};
 use crate::machine::{Executable, Pending};
@@ -42,6 +43,10 @@ impl Engine for Random {
     }
 
     fn plan<'a>(&self, brief: &'a Brief, host: &mut dyn Host) -> Box<dyn Parts + 'a> {
+        static FIRST_RUN: std::sync::Once = std::sync::Once::new();
+        let once = shuttle::scheduler::RoundRobinScheduler::new(1);
+        let runner = shuttle::Runner::new(once, shuttle::Config::new());
+        FIRST_RUN.call_once(|| keeping_the_panic_hook(|| _ = runner.run(|| {})));
         let size = (brief.schedules / BATCHES).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
         let share = brief.share.unwrap_or(Share::WHOLE);
         if brief.schedules < u64::MAX {
@@ -112,8 +117,7 @@ fn run_batch(search: &Brief, batch: u64, schedules: usize, first: bool) {
         // PCT wants at least one choice, even when the case has one thread.
         shuttle::thread::sleep(Duration::ZERO);
     };
-    let run = || shuttle::Runner::new(scheduler, config).run(body);
-    tracing::dispatcher::with_default(&tracing::Dispatch::none(), run);
+    untraced(|| shuttle::Runner::new(scheduler, config).run(body));
 }
 
 thread_local! {

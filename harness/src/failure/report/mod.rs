@@ -7,6 +7,7 @@ mod cause;
 mod fold;
 mod helping;
 mod names;
+#[cfg(feature = "page")]
 mod page;
 mod remarks;
 mod spans;
@@ -32,6 +33,7 @@ impl Replay {
     }
 
     /// A self-contained HTML page that draws the run.
+    #[cfg(feature = "page")]
     pub fn html(&self) -> String {
         page::page(&Story::new(self))
     }
