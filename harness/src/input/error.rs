@@ -9,7 +9,6 @@ use miette::{
     Diagnostic, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents,
 };
 
-use super::Source;
 use crate::input::text::{abridged, first_chars, last_chars, printable};
 
 /// The most characters shown under the caret, and on each side of it.
@@ -45,11 +44,10 @@ struct Excerpt {
 }
 
 impl InputError {
-    /// An error at the bytes `span` of the source's text. Any range will do: it is clamped.
-    pub(crate) fn at(source: &Source, span: Range<usize>, message: impl Display) -> Self {
-        let mut error = Self::about(source.name(), message);
-        error.0.excerpt = Some(Excerpt::new(source.text(), span));
-        error
+    /// Points it at the bytes `span` of the file's `text`.
+    pub(super) fn pointing_at(mut self, text: &str, span: Range<usize>) -> Self {
+        self.0.excerpt = Some(Excerpt::new(text, span));
+        self
     }
 
     /// An error about a file as a whole.

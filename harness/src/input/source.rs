@@ -1,7 +1,9 @@
 //! Turns a file into text with `\n` line ends, whichever way it was saved.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use super::InputError;
@@ -79,6 +81,13 @@ impl Source {
             (None, None) => return Ok(source),
         };
         Err(InputError::at(&source, at..at + 1, cause).with_help("save the file as UTF-8"))
+    }
+}
+
+impl InputError {
+    /// An error at the bytes `span` of the source's text. Any range will do: it is clamped.
+    pub(crate) fn at(source: &Source, span: Range<usize>, message: impl Display) -> Self {
+        Self::about(source.name(), message).pointing_at(source.text(), span)
     }
 }
 

@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
-use super::groups::{Cursors, Groups};
+use super::groups::Groups;
 use super::index::{Index, Placed};
 use super::precedence::Precedence;
 use super::specification::Observer;
-use super::visibility::Writer;
 use crate::oracle::spans::{Span, Spans};
 use crate::record::history::{Event, History};
-use crate::record::ids::{EventId, SpanId, Time, WordId};
+use crate::record::ids::{EventId, SpanId, WordId};
 
 pub(super) struct Evidence<'a> {
     /// The events to check. What they refer to may lie anywhere.
@@ -20,19 +19,6 @@ pub(super) struct Evidence<'a> {
     pub precedence: &'a Precedence,
     /// For each event `x`, the words with `x ∈ W(p)`.
     pub written: &'a Groups<WordId>,
-}
-
-/// Buffers that the axioms reuse from run to run.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Scratch {
-    pub latest_start: Vec<Option<(Time, EventId)>>,
-    /// Each `x ∈ A(p)` with its word, in the order of events; and the same by word.
-    pub allocations: Vec<(usize, EventId)>,
-    pub allocators: Groups<EventId>,
-    /// Each `x ∈ W(p)` with its word, in the order of events; and the same by word.
-    pub writes: Vec<(usize, Writer)>,
-    pub writers: Groups<Writer>,
-    pub cursors: Cursors,
 }
 
 impl<'a> Evidence<'a> {
@@ -70,6 +56,6 @@ impl<'a> Evidence<'a> {
     }
 
     pub fn observer(&self, x: EventId) -> Observer<'a> {
-        Observer::new(self.history, self.index, x)
+        self.index.observer(self.history, x)
     }
 }

@@ -1,6 +1,7 @@
 //! The spans of a layer arranged for look-up, and the observation relation `⋖` that they give.
 
 use super::groups::{Cursors, Groups};
+use super::specification::{Observation, Observer, value_written};
 use crate::oracle::spans::{SpanKind, Spans};
 use crate::record::history::History;
 use crate::record::ids::{EventId, RepId, SpanId, WordId};
@@ -13,21 +14,6 @@ pub(super) struct Placed {
     pub first: RepId,
     pub last: RepId,
     pub kind: SpanKind,
-}
-
-/// `writer ⋖p x`, for the event `x` that holds it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Observation {
-    /// `p`.
-    pub word: WordId,
-    /// The span of `x` that observes.
-    pub by: SpanId,
-    /// The write span that it observes.
-    pub seen: SpanId,
-    /// The owner of `seen`.
-    pub writer: EventId,
-    /// What the inputs of `writer` say that it writes at `p`.
-    pub value: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -78,6 +64,10 @@ impl Index {
         self.observe(history, spans);
     }
 
+    pub fn observer<'a>(&'a self, history: &'a History<'a>, x: EventId) -> Observer<'a> {
+        Observer::new(history, x, self.observations.get(x.index()))
+    }
+
     /// `x ⋖p y`: a span `c` of `y` observes the last write span `b` with `b ⊏ c`, or, if `c` is
     /// opportunistic, the last with `f(b) < f(c)` and `l(b) < l(c)`.
     fn observe(&mut self, history: &History<'_>, spans: &Spans) {
@@ -98,7 +88,7 @@ impl Index {
                     continue;
                 };
                 for &writer in self.owners.get(seen.index()) {
-                    let value = super::specification::value_written(history, writer, word);
+                    let value = value_written(history, writer, word);
                     self.observations.push(Observation {
                         word,
                         by,

@@ -22,17 +22,17 @@ mod visibility;
 
 use std::sync::Arc;
 
-pub use index::Observation;
 pub(crate) use orders::{Effort, linearizable};
 pub use rule::{Rule, Violation, Witness};
 pub(crate) use sequential::Plain;
+pub use specification::Observation;
 
 use crate::oracle::spans::{SpanStructure, Spans};
 use crate::record::history::{Event, History};
 use crate::record::ids::EventId;
 use crate::record::trace::Trace;
-use evidence::{Evidence, Scratch};
-use specification::Observer;
+use evidence::Evidence;
+use visibility::Scratch;
 
 /// The axioms that speak of each event take this many at a time, so that a long history is fetched
 /// from memory once for all of them.
@@ -63,7 +63,9 @@ impl Judgement {
         self.precedence.build(history, &self.spans, &self.index);
         self.written.clear();
         for (x, _) in history.events() {
-            Observer::new(history, &self.index, x).successful_writes(|p| self.written.push(p));
+            self.index
+                .observer(history, x)
+                .successful_writes(|p| self.written.push(p));
             self.written.close();
         }
         self.violations.clear();

@@ -1,9 +1,8 @@
 //! `W(p)`, `A(p)` and `Q(x, v)`. They come from inputs and observations, never from memory.
 
-use super::index::{Index, Observation};
 use crate::record::history::Entry;
 use crate::record::history::{Event, History, Op, Output};
-use crate::record::ids::{EventId, WordId};
+use crate::record::ids::{EventId, SpanId, WordId};
 
 /// The value that the inputs of `x` say it writes at `p`.
 pub(super) fn value_written(history: &History<'_>, x: EventId, p: WordId) -> Option<u64> {
@@ -26,6 +25,21 @@ pub(super) fn allocated(x: &Event) -> Option<WordId> {
     }
 }
 
+/// `writer ⋖p x`, for the event `x` that holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Observation {
+    /// `p`.
+    pub word: WordId,
+    /// The span of `x` that observes.
+    pub by: SpanId,
+    /// The write span that it observes.
+    pub seen: SpanId,
+    /// The owner of `seen`.
+    pub writer: EventId,
+    /// What the inputs of `writer` say that it writes at `p`.
+    pub value: Option<u64>,
+}
+
 /// An event with what it observes.
 #[derive(Clone, Copy)]
 pub(super) struct Observer<'a> {
@@ -35,11 +49,11 @@ pub(super) struct Observer<'a> {
 }
 
 impl<'a> Observer<'a> {
-    pub fn new(history: &'a History<'a>, index: &'a Index, x: EventId) -> Self {
+    pub fn new(history: &'a History<'a>, x: EventId, observations: &'a [Observation]) -> Self {
         Self {
             history,
             event: history.event(x),
-            observations: index.observations.get(x.index()),
+            observations,
         }
     }
 

@@ -1,11 +1,25 @@
 //! The visibility axioms, C1 to C6, over `T̄`. They read only `⋖`, `⋉` and the specification, and
 //! do not rely on the span axioms.
 
-use super::evidence::{Evidence, Scratch};
+use super::evidence::Evidence;
+use super::groups::{Cursors, Groups};
 use super::rule::{Check, require};
 use super::specification::allocated;
 use crate::oracle::spans::SpanKind;
-use crate::record::ids::{EventId, WordId};
+use crate::record::ids::{EventId, Time, WordId};
+
+/// Buffers that these axioms reuse from run to run.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scratch {
+    latest_start: Vec<Option<(Time, EventId)>>,
+    /// Each `x ∈ A(p)` with its word, in the order of events; and the same by word.
+    allocations: Vec<(usize, EventId)>,
+    allocators: Groups<EventId>,
+    /// Each `x ∈ W(p)` with its word, in the order of events; and the same by word.
+    writes: Vec<(usize, Writer)>,
+    writers: Groups<Writer>,
+    cursors: Cursors,
+}
 
 /// One number for each of the three ways to be separable: descriptor spans with `l(b) < f(c)`; an
 /// opportunistic and a write span with `f(b) < f(c)`; the same with `l(b) < l(c)`.
@@ -46,7 +60,7 @@ impl Extent {
 
 /// A member of `W(p)`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Writer {
+struct Writer {
     event: EventId,
     extent: Extent,
     /// The least `after` of this writer and those that follow it on the word.
