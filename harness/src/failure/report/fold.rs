@@ -19,12 +19,15 @@ const CONTEXT: usize = 2;
 #[derive(Clone, Copy)]
 pub(super) enum Item {
     Row(usize),
-    /// The rows from `first` to `last`, and whether they only repeat those before.
-    Gap {
-        first: usize,
-        last: usize,
-        repeats: bool,
-    },
+    /// The rows from the first to the last, which are not shown.
+    Gap(usize, usize, Why),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Why {
+    /// They only repeat the rows before them.
+    Repeats,
+    LeftOut,
 }
 
 impl Item {
@@ -32,24 +35,25 @@ impl Item {
     pub fn ends(self) -> (usize, usize) {
         match self {
             Self::Row(row) => (row, row),
-            Self::Gap { first, last, .. } => (first, last),
+            Self::Gap(first, last, _) => (first, last),
         }
+    }
+
+    /// Its row, if that is shown and belongs to a thread.
+    pub fn act(self, timeline: &Timeline) -> Option<(usize, &Row)> {
+        let Self::Row(i) = self else { return None };
+        Some((i, &timeline.rows[i])).filter(|(_, row)| !row.is_aside())
     }
 }
 
 /// What a gap stands for.
-pub(super) fn gap_text(timeline: &Timeline, first: usize, last: usize, repeats: bool) -> String {
-    let rows = timeline
-        .steps(first, last)
-        .unwrap_or_else(|| counted(last + 1 - first, "row"));
-    format!(
-        "{rows}: {}",
-        if repeats {
-            "the same again"
-        } else {
-            "left out"
-        }
-    )
+pub(super) fn gap_text(timeline: &Timeline, first: usize, last: usize, why: Why) -> String {
+    let steps = timeline.steps(first, last);
+    let rows = steps.unwrap_or_else(|| counted(last + 1 - first, "row"));
+    match why {
+        Why::Repeats => format!("{rows}: the same again"),
+        Why::LeftOut => format!("{rows}: left out"),
+    }
 }
 
 /// Equal for rows that do the same, but for the fresh RDCSS descriptor that each turn may make.
@@ -89,9 +93,17 @@ pub(super) fn leading_loop(keys: &[u64]) -> Option<(usize, usize)> {
         .find(|&(period, length)| length >= TURNS * period.max(2))
 }
 
-/// The `rows` of `timeline`, as about `budget` items at most. Marked rows always stay.
-pub(super) fn fold(timeline: &Timeline, rows: &[usize], marks: &Marks, budget: usize) -> Vec<Item> {
-    let items = fold_loops(timeline, rows, marks);
+/// The `wanted` rows of `timeline`, as about `budget` items at most. `wanted` is told whether
+/// a row is marked, and marked rows that it takes always stay.
+pub(super) fn fold(
+    timeline: &Timeline,
+    marks: &Marks,
+    budget: usize,
+    wanted: impl Fn(&Row, bool) -> bool,
+) -> Vec<Item> {
+    let rows =
+        (0..timeline.rows.len()).filter(|i| wanted(&timeline.rows[*i], marks.contains_key(i)));
+    let items = fold_loops(timeline, &Vec::from_iter(rows), marks);
     if items.len() <= budget {
         return items;
     }
@@ -118,12 +130,8 @@ pub(super) fn fold(timeline: &Timeline, rows: &[usize], marks: &Marks, budget: u
         let (first, end) = item.ends();
         match folded.last_mut() {
             _ if kept => folded.push(*item),
-            Some(Item::Gap { last, .. }) if in_gap => *last = end,
-            _ => folded.push(Item::Gap {
-                first,
-                last: end,
-                repeats: false,
-            }),
+            Some(Item::Gap(_, last, _)) if in_gap => *last = end,
+            _ => folded.push(Item::Gap(first, end, Why::LeftOut)),
         }
         in_gap = !kept;
     }
@@ -142,11 +150,7 @@ fn fold_loops(timeline: &Timeline, rows: &[usize], marks: &Marks) -> Vec<Item> {
         items.extend(turn.iter().copied().map(Item::Row));
         for part in again.chunk_by(|a, b| !marks.contains_key(a) && !marks.contains_key(b)) {
             items.push(match *part {
-                [first, .., last] => Item::Gap {
-                    first,
-                    last,
-                    repeats: true,
-                },
+                [first, .., last] => Item::Gap(first, last, Why::Repeats),
                 _ => Item::Row(part[0]),
             });
         }

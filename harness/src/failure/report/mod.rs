@@ -5,14 +5,12 @@
 
 mod cause;
 mod fold;
-mod helping;
+mod layer;
 mod names;
 #[cfg(feature = "page")]
 mod page;
-mod remarks;
 mod spans;
 mod story;
-mod table;
 mod text;
 mod timeline;
 mod wording;

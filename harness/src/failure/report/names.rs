@@ -210,6 +210,12 @@ impl<'a> Names<'a> {
         Some(self.output(event, output))
     }
 
+    /// `read a ⇒ 1`.
+    pub fn outcome(&self, event: &Event) -> String {
+        let output = self.returned(event).map(|output| format!(" ⇒ {output}"));
+        self.request(event) + &output.unwrap_or_default()
+    }
+
     /// An operation or a call, as a sentence names it.
     pub fn event(&self, event: &Event) -> String {
         let request = self.request(event);
@@ -265,6 +271,14 @@ pub(super) fn thread(thread: ThreadId) -> String {
     match thread {
         ThreadId::MAIN => "the main thread".to_owned(),
         _ => format!("thread {}", thread.index()),
+    }
+}
+
+/// A thread, at the head of its column or lane.
+pub(super) fn lane(id: ThreadId) -> String {
+    match id {
+        ThreadId::MAIN => "main".to_owned(),
+        _ => thread(id),
     }
 }
 

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::cause::Cause;
+use super::layer::Layer;
 use super::names::{Names, capital, counted, listed, thread, user_text};
-use super::timeline::{Grain, Timeline};
-use super::{helping, remarks};
+use super::timeline::{Grain, Timeline, helping, remarks};
 use crate::failure::replay::Replay;
 use crate::oracle::Oracle;
 use crate::oracle::ruling::{FailureKind, Ruling};
 use crate::record::history::{Event, Op};
-use crate::record::ids::ThreadId;
+use crate::record::ids::{ThreadId, WordId};
 use crate::record::trace::{Ending, Trace};
 
 /// The most characters of the name of a scenario or an algorithm.
@@ -87,13 +87,8 @@ impl<'a> Story<'a> {
     pub fn setting(&self) -> Vec<String> {
         let (names, mut lines) = (&self.names, Vec::new());
         let words = names.words.iter().enumerate();
-        let values = words.map(|(i, word)| {
-            format!(
-                "{} = {}",
-                names.word(crate::record::ids::WordId::new(i)),
-                word.initial
-            )
-        });
+        let values =
+            words.map(|(i, word)| format!("{} = {}", names.word(WordId::new(i)), word.initial));
         if !names.words.is_empty() {
             lines.push(format!("At first {}.", listed(values)));
         }
@@ -131,11 +126,8 @@ impl<'a> Story<'a> {
                 Op::Read(word) => Some(format!("{} = {}", names.word(word), names.returned(op)?)),
                 _ => None,
             });
-        let reads = Some(listed(reads)).filter(|reads| !reads.is_empty());
-        let mut lines: Vec<_> = reads
-            .map(|reads| format!("The final reads give {reads}."))
-            .into_iter()
-            .collect();
+        let (reads, mut lines) = (listed(reads), Vec::new());
+        lines.extend((!reads.is_empty()).then(|| format!("The final reads give {reads}.")));
         lines.extend(helping::sentences(names, &self.timeline));
         lines.extend(trace.stalled.map(|stalled| {
             format!(
@@ -143,13 +135,9 @@ impl<'a> Story<'a> {
                 capital(thread(stalled))
             )
         }));
-        if let Some((history, judgement)) = self
-            .oracle
-            .layers(trace)
-            .last()
-            .filter(|_| !self.replay.failed())
-        {
-            let order = judgement.order.iter().map(|&x| history.event(x));
+        let top = Layer::all(names, &self.oracle, &self.timeline).last();
+        if let Some(layer) = top.filter(|_| !self.replay.failed()) {
+            let order = layer.order().map(|(_, op)| op);
             let order = listed(order.filter(|op| !is_final(op)).map(|op| names.event(op)));
             lines.extend((!order.is_empty()).then(|| format!("The linearization is {order}.")));
         }

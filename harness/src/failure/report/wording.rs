@@ -5,7 +5,7 @@ use mcas_core::facade::Status;
 use super::names::{Names, state, user_text};
 use super::timeline::{Row, What};
 use crate::record::history::{Event, Op};
-use crate::record::ids::WordId;
+use crate::record::ids::{EventId, WordId};
 
 /// The most characters of a site's name, and of a source file's.
 const LABEL_CHARS: usize = 32;
@@ -38,7 +38,7 @@ pub(super) fn source(names: &Names<'_>, row: &Row) -> Option<String> {
 
 /// What a row does.
 pub(super) fn action(names: &Names<'_>, row: &Row) -> String {
-    let op = |id: crate::record::ids::EventId| &names.trace.ops[id.index()];
+    let op = |id: EventId| &names.trace.ops[id.index()];
     match &row.what {
         What::Invoke(id) => names.request(op(*id)),
         What::Return(id) => match names.returned(op(*id)) {

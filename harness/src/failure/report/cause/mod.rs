@@ -1,7 +1,6 @@
 //! Why a schedule fails: a verdict, one sentence, and the rows that show it.
 
 mod axioms;
-mod layer;
 mod outputs;
 mod progress;
 mod suspects;
@@ -11,8 +10,7 @@ mod trouble;
 
 use std::collections::BTreeMap;
 
-pub(super) use layer::Layer;
-
+use super::layer::Layer;
 use super::names::{Names, listed};
 use super::timeline::Timeline;
 use crate::failure::replay::Replay;
@@ -99,17 +97,11 @@ impl Cause {
         oracle: &Oracle,
         timeline: &Timeline,
     ) -> (&'static str, String) {
-        let (history, judgement) = oracle.layers(names.trace).last().expect("a layer failed");
-        let layer = Layer {
-            names,
-            timeline,
-            history,
-            judgement,
-        };
-        let (first, others) = judgement
-            .violations
-            .split_first()
-            .expect("an axiom is broken");
+        let layer = Layer::all(names, oracle, timeline)
+            .last()
+            .expect("a layer failed");
+        let violations = &layer.judgement.violations;
+        let (first, others) = violations.split_first().expect("an axiom is broken");
         let title =
             |violation: &Violation| format!("{} {}", violation.rule, violation.rule.title());
         suspects::mark(&layer, &first.witness, self);

@@ -3,7 +3,7 @@
 use super::Cause;
 use crate::failure::report::fold::{leading_loop, likeness};
 use crate::failure::report::names::{Names, capital, counted, listed, thread};
-use crate::failure::report::remarks::{END, fair_from};
+use crate::failure::report::timeline::remarks::{END, fair_from};
 use crate::failure::report::timeline::{Row, Timeline, What};
 use crate::failure::report::wording;
 use crate::record::ids::{ThreadId, Time};

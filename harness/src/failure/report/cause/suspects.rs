@@ -11,9 +11,7 @@ use crate::oracle::Witness;
 const SUSPECTS: usize = 4;
 
 pub(super) fn mark(layer: &Layer<'_>, witness: &Witness, cause: &mut Cause) {
-    let Layer {
-        names, timeline, ..
-    } = layer;
+    let (names, timeline) = (layer.names, layer.timeline);
     let events = witness.events.iter().map(|&x| layer.event(x));
     let span_words = witness.spans.iter().map(|&b| layer.span(b).word);
     let words: FxHashSet<_> = events

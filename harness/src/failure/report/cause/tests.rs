@@ -115,19 +115,9 @@ fn every_axiom_that_spans_can_break_is_explained_in_the_users_words() {
 #[test]
 fn the_rules_that_no_spans_can_break_are_explained_too() {
     let replay = replay(McasSpans::new());
-    let Story {
-        names,
-        oracle,
-        timeline,
-        ..
-    } = &Story::new(&replay);
-    let (history, judgement) = oracle.layers(names.trace).last().unwrap();
-    let layer = Layer {
-        names,
-        timeline,
-        history,
-        judgement,
-    };
+    let story = Story::new(&replay);
+    let layers = Layer::all(&story.names, &story.oracle, &story.timeline);
+    let layer = layers.last().unwrap();
     let explain = |rule, events: &[usize]| {
         let events = events.iter().copied().map(EventId::new).collect();
         let witness = Witness {

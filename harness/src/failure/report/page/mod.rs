@@ -3,14 +3,12 @@
 //! The drawing is made here, as SVG; the script only adds hovering. `maud` escapes all text.
 
 mod figure;
-mod layout;
 mod legend;
-mod threads;
-mod words;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::cause::{Layer, Marks};
+use super::cause::Marks;
+use super::layer::Layer;
 use super::names::user_text;
 use super::story::Story;
 use super::text::{self, Ink};
@@ -67,55 +65,38 @@ pub(super) fn page(story: &Story<'_>) -> String {
 
 /// A figure for each layer that was judged, first the one that the text shows; or one of the bare steps.
 fn figures(story: &Story<'_>) -> Markup {
-    let Story {
-        names,
-        oracle,
-        replay,
-        ..
-    } = story;
+    let (names, oracle, replay) = (&story.names, &story.oracle, story.replay);
     let structures = replay.case.structures();
-    let layers: Vec<_> = oracle.layers(names.trace).collect();
+    let judged = oracle.layers(names.trace).len();
     let breaks_axiom = replay
         .defect()
         .is_some_and(|defect| defect.kind == FailureKind::Axiom);
-    let mut levels: Vec<_> = (0..layers.len().max(1)).collect();
+    let mut levels: Vec<_> = (0..judged.max(1)).collect();
     if story.timeline.grain == Grain::Calls {
         levels.reverse();
     }
     let draw = |level: usize| {
-        let grain = if level == 1 {
-            Grain::Calls
-        } else {
-            Grain::Steps
-        };
+        let grain = [Grain::Steps, Grain::Calls][usize::from(level == 1)];
         let other = (grain != story.timeline.grain)
             .then(|| (Timeline::new(names, oracle, grain), Marks::new()));
         let (timeline, marks) = other
             .as_ref()
             .map_or((&story.timeline, &story.cause.marks), |(t, m)| (t, m));
-        let layer = layers.get(level).map(|&(history, judgement)| Layer {
-            names,
-            timeline,
-            history,
-            judgement,
-        });
-        let violation = layer
-            .as_ref()
-            .and_then(|layer| layer.judgement.violations.first());
-        let witness = violation
-            .filter(|_| breaks_axiom)
-            .map(|violation| &violation.witness);
+        let layer = Layer::all(names, oracle, timeline).nth(level);
         let title = match (&layer, structures.get(level)) {
             (Some(_), Some(structure)) => {
                 format!("The {} layer", user_text(structure.name(), ABOUT_CHARS))
             }
             _ => "The run".to_owned(),
         };
+        let violations = layer.as_ref().map(|layer| &layer.judgement.violations[..]);
+        let witness =
+            violations.and_then(|all| Some(&all.first().filter(|_| breaks_axiom)?.witness));
         Figure::new(names, timeline, marks, layer, witness).draw(&title)
     };
     html! {
         @for level in levels { (draw(level)) }
-        @if breaks_axiom && layers.len() < structures.len() {
+        @if breaks_axiom && judged < structures.len() {
             p.note { "This layer gives no linearization, so the one above it is not judged." }
         }
     }

@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use maud::{Markup, html};
 
-use super::figure::{Figure, Lane, TOP, colour, op_key};
-use super::layout::title;
-use crate::failure::report::names::thread;
+use super::{Figure, Lane, TOP, colour, op_key};
+use crate::failure::report::names::lane;
 use crate::failure::report::timeline::{Row, What};
 use crate::failure::report::wording;
 use crate::record::ids::{EventId, ThreadId};
@@ -15,38 +14,26 @@ pub(super) type Lanes = BTreeMap<ThreadId, Lane>;
 
 /// A lane for each thread that is drawn, the main one last.
 pub(super) fn lanes(figure: &Figure<'_>) -> Lanes {
-    let rows = figure.layout.rows().map(|(i, _)| &figure.timeline.rows[i]);
-    let acting = rows.filter(|row| !matches!(row.what, What::Aside(_)));
-    let threads: BTreeSet<_> = acting
-        .map(|row| (row.thread == ThreadId::MAIN, row.thread))
-        .collect();
+    let acting = figure.acts().map(|(_, row, _)| row.thread);
+    let threads: BTreeSet<_> = acting.map(|t| (t == ThreadId::MAIN, t)).collect();
     let height = if figure.is_lower() { 78 } else { 58 };
-    let lane = |(i, (is_main, t)): (usize, (bool, ThreadId))| {
-        let name = if is_main {
-            "main".to_owned()
-        } else {
-            thread(t)
+    let place = |(i, (_, t))| {
+        let (name, class, top) = (lane(t), colour(t), TOP + i * height);
+        let y = top + height - 30;
+        let lane = Lane {
+            name,
+            class,
+            top,
+            height,
+            y,
         };
-        let top = TOP + i * height;
-        (
-            t,
-            Lane {
-                name,
-                class: colour(t),
-                top,
-                height,
-                y: top + height - 30,
-            },
-        )
+        (t, lane)
     };
-    threads.into_iter().enumerate().map(lane).collect()
+    threads.into_iter().enumerate().map(place).collect()
 }
 
 pub(super) fn draw(figure: &Figure<'_>, lanes: &Lanes) -> Markup {
-    let rows = figure
-        .layout
-        .rows()
-        .map(|(i, column)| (i, &figure.timeline.rows[i], column.x));
+    let rows = figure.acts();
     let ops: BTreeSet<_> = rows.clone().filter_map(|(_, row, _)| row.op).collect();
     let steps = rows
         .clone()
@@ -56,25 +43,13 @@ pub(super) fn draw(figure: &Figure<'_>, lanes: &Lanes) -> Markup {
     html! {
         @for op in ops { (operation(figure, lanes, op)) }
         @for id in calls { (call(figure, lanes, id)) }
-        @for (i, row, x) in rows {
-            @if let Some(lane) = lanes.get(&row.thread) { (step(figure, i, row, x, lane.y)) }
-        }
+        @for (i, row, x) in rows { (step(figure, i, row, x, lanes[&row.thread].y)) }
     }
 }
 
 fn operation(figure: &Figure<'_>, lanes: &Lanes, id: EventId) -> Markup {
-    let Figure {
-        names,
-        timeline,
-        layout,
-        ..
-    } = figure;
-    let op = &names.trace.ops[id.index()];
-    let lane = &lanes[&op.thread];
-    let left = layout.x(timeline.at(op.start));
-    let right = op
-        .end
-        .map_or(layout.width, |end| layout.x(timeline.at(end)));
+    let op = &figure.names.trace.ops[id.index()];
+    let (lane, (left, right)) = (&lanes[&op.thread], figure.ends(op));
     let (tip, top, is_blamed) = if figure.is_lower() {
         (figure.summary(op), lane.y - 30, false)
     } else {
@@ -88,24 +63,14 @@ fn operation(figure: &Figure<'_>, lanes: &Lanes, id: EventId) -> Markup {
     html! {
         g.op.(lane.class).bad[is_blamed].open[op.end.is_none()] tabindex="0" data-tip=(tip) data-key=(key) data-of=(key) {
             rect x=(left - 2) y=(top) width=(right + 4 - left) height=(lane.y + 11 + usize::from(figure.is_lower()) * 3 - top) rx="6" {}
-            text x=(left) y=(top - 4) { (title(names, id)) }
+            text x=(left) y=(top - 4) { (figure.names.outcome(op)) }
         }
     }
 }
 
 fn call(figure: &Figure<'_>, lanes: &Lanes, id: EventId) -> Markup {
-    let Figure {
-        names,
-        timeline,
-        layout,
-        ..
-    } = figure;
-    let call = &names.trace.calls[id.index()];
-    let (lane, key) = (&lanes[&call.thread], figure.key(id));
-    let left = layout.x(timeline.at(call.start));
-    let right = call
-        .end
-        .map_or(layout.width, |end| layout.x(timeline.at(end)));
+    let call = &figure.names.trace.calls[id.index()];
+    let (lane, key, (left, right)) = (&lanes[&call.thread], figure.key(id), figure.ends(call));
     let of = format!("{key} {}", call.parent.map(op_key).unwrap_or_default());
     html! {
         g.call.(lane.class).bad[figure.blames(|w| &w.events, id)].open[call.end.is_none()] data-tip=(figure.event_tip(id, call)) data-key=(key) data-of=(of) {

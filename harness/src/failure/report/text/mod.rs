@@ -1,14 +1,15 @@
 //! The report as text: the verdict, the cause, the table, and the command that runs it again.
 
+mod table;
+
 use anstyle::{AnsiColor, Style};
 
 use super::story::Story;
-use super::table;
 use crate::input::text::printable;
 
-pub(super) const STRONG: Style = Style::new().bold();
-pub(super) const FAINT: Style = Style::new().dimmed();
-pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();
+const STRONG: Style = Style::new().bold();
+const FAINT: Style = Style::new().dimmed();
+const BAD: Style = AnsiColor::Red.on_default().bold();
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 
 /// Whether text has ANSI styles.

@@ -3,13 +3,13 @@
 
 use rustc_hash::FxHashSet;
 
-use super::names::{Names, user_text};
-use super::timeline::{Row, What};
+use super::{Row, What};
+use crate::failure::report::names::{Names, user_text};
 use crate::record::ids::{BlockId, THREAD_SLOTS, ThreadId, Time};
 use crate::record::trace::{Action, Ending, Tick, Trace};
 
 /// After every tick.
-pub(super) const END: Time = Time::new(u32::MAX as usize);
+pub(in crate::failure::report) const END: Time = Time::new(u32::MAX as usize);
 
 /// Each of these rows follows the tick whose time it has.
 pub(super) fn rows(names: &Names<'_>) -> Vec<Row> {
@@ -53,7 +53,7 @@ pub(super) fn rows(names: &Names<'_>) -> Vec<Row> {
 }
 
 /// The time of the last tick before the machine began to schedule fairly, if it did.
-pub(super) fn fair_from(trace: &Trace) -> Option<Time> {
+pub(in crate::failure::report) fn fair_from(trace: &Trace) -> Option<Time> {
     let after = &trace.ticks[trace.driven.end..];
     let fair = after
         .iter()

@@ -1,21 +1,42 @@
 //! One judged layer, with words for its events and spans.
 
-use crate::failure::report::names::{Names, listed};
-use crate::failure::report::timeline::Timeline;
+use super::names::{Names, listed};
+use super::timeline::Timeline;
 use crate::oracle::spans::{Span, SpanKind};
-use crate::oracle::{Judgement, Observation};
+use crate::oracle::{Judgement, Observation, Oracle};
 use crate::record::history::{Event, History, Op};
 use crate::record::ids::{EventId, SpanId};
 
 /// A layer, and a timeline whose numbered rows are its rep events.
-pub(in crate::failure::report) struct Layer<'a> {
+pub(super) struct Layer<'a> {
     pub names: &'a Names<'a>,
     pub timeline: &'a Timeline,
     pub history: History<'a>,
     pub judgement: &'a Judgement,
 }
 
-impl Layer<'_> {
+impl<'a> Layer<'a> {
+    /// The layers that `oracle` has judged, lowest first. `timeline` suits only one of them.
+    pub fn all(
+        names: &'a Names<'a>,
+        oracle: &'a Oracle,
+        timeline: &'a Timeline,
+    ) -> impl Iterator<Item = Self> {
+        let layers = oracle.layers(names.trace);
+        layers.map(move |(history, judgement)| Self {
+            names,
+            timeline,
+            history,
+            judgement,
+        })
+    }
+
+    /// The linearization, without the allocations.
+    pub fn order(&self) -> impl Iterator<Item = (EventId, &Event)> + Clone {
+        let all = self.judgement.order.iter().map(|&x| (x, self.event(x)));
+        all.filter(|(_, event)| !matches!(event.op, Op::Alloc(_)))
+    }
+
     pub fn event(&self, x: EventId) -> &Event {
         self.history.event(x)
     }
@@ -49,15 +70,23 @@ impl Layer<'_> {
         steps.unwrap_or_else(|| "the start".to_owned())
     }
 
-    /// `write span on a (steps 2-5)`.
-    pub fn described(&self, b: SpanId) -> String {
-        let kind = match self.span(b).kind {
+    pub fn kind(&self, b: SpanId) -> &'static str {
+        match self.span(b).kind {
             SpanKind::Read => "read",
             SpanKind::Write => "write",
             SpanKind::Alloc => "alloc",
             SpanKind::Opportunistic => "opportunistic",
-        };
-        format!("{kind} span on {} ({})", self.word(b), self.steps(b))
+        }
+    }
+
+    /// `write span on a (steps 2-5)`.
+    pub fn described(&self, b: SpanId) -> String {
+        format!(
+            "{} span on {} ({})",
+            self.kind(b),
+            self.word(b),
+            self.steps(b)
+        )
     }
 
     /// The owners of `b`.

@@ -3,12 +3,16 @@
 //! For hovering, a part of the drawing has `data-tip`, its details; `data-key`, what it stands
 //! for; and `data-of`, the keys that light it up.
 
+mod layout;
+mod threads;
+mod words;
+
 use maud::{Markup, html};
 
-use super::layout::{Column, Layout};
-use super::{prose, threads, words};
-use crate::failure::report::cause::{Layer, Marks};
-use crate::failure::report::fold::{Item, gap_text};
+use super::prose;
+use crate::failure::report::cause::Marks;
+use crate::failure::report::fold::{Item, Why, gap_text};
+use crate::failure::report::layer::Layer;
 use crate::failure::report::names::{Names, capital, thread};
 use crate::failure::report::timeline::{Grain, Row, Timeline, What};
 use crate::failure::report::wording;
@@ -16,43 +20,44 @@ use crate::oracle::Witness;
 use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, ThreadId};
 use crate::record::trace::Ending;
+use layout::{Column, Layout, width_of};
 
 /// The height of the strip that holds the letters of the marks.
-pub(super) const TOP: usize = 22;
+const TOP: usize = 22;
 /// How many colours the threads share; see `page.css`.
 const COLOURS: usize = 6;
 /// The most events of a linearization that are listed.
 const ORDERED: usize = 200;
 
 /// A horizontal strip of the figure.
-pub(super) struct Lane {
-    pub name: String,
+struct Lane {
+    name: String,
     /// Its CSS class.
-    pub class: String,
-    pub top: usize,
-    pub height: usize,
+    class: String,
+    top: usize,
+    height: usize,
     /// The line that things are drawn on.
-    pub y: usize,
+    y: usize,
 }
 
 pub(super) struct Figure<'a> {
-    pub names: &'a Names<'a>,
-    pub timeline: &'a Timeline,
-    pub marks: &'a Marks,
-    pub layer: Option<Layer<'a>>,
+    names: &'a Names<'a>,
+    timeline: &'a Timeline,
+    marks: &'a Marks,
+    layer: Option<Layer<'a>>,
     witness: Option<&'a Witness>,
-    pub layout: Layout,
+    layout: Layout,
 }
 
 /// The CSS class that gives a thread its colour.
-pub(super) fn colour(thread: ThreadId) -> String {
+fn colour(thread: ThreadId) -> String {
     match thread {
         ThreadId::MAIN => "t0".to_owned(),
         _ => format!("t{}", (thread.index() - 1) % COLOURS + 1),
     }
 }
 
-pub(super) fn op_key(op: EventId) -> String {
+fn op_key(op: EventId) -> String {
     format!("op{}", op.index())
 }
 
@@ -75,13 +80,27 @@ impl<'a> Figure<'a> {
         }
     }
 
+    /// The rows of the threads that have a column of their own, each with its middle.
+    fn acts(&self) -> impl Iterator<Item = (usize, &Row, usize)> + Clone {
+        self.layout.columns.iter().filter_map(|column| {
+            let (i, row) = column.item.act(self.timeline)?;
+            Some((i, row, column.x))
+        })
+    }
+
+    /// The left end of the bar of an operation or a call, and the right.
+    fn ends(&self, event: &Event) -> (usize, usize) {
+        let x = |time| self.layout.x(self.timeline.at(time));
+        (x(event.start), event.end.map_or(self.layout.width, x))
+    }
+
     /// Whether the events of this layer are calls from the layer above, and not operations.
-    pub fn is_lower(&self) -> bool {
+    fn is_lower(&self) -> bool {
         self.names.trace.layered && self.timeline.grain == Grain::Steps
     }
 
     /// The key of an event of this layer.
-    pub fn key(&self, x: EventId) -> String {
+    fn key(&self, x: EventId) -> String {
         if self.is_lower() {
             format!("call{}", x.index())
         } else {
@@ -90,13 +109,13 @@ impl<'a> Figure<'a> {
     }
 
     /// The part of the witness of the broken axiom that `part` picks.
-    pub fn blames<T: PartialEq>(&self, part: impl Fn(&Witness) -> &Vec<T>, item: T) -> bool {
+    fn blames<T: PartialEq>(&self, part: impl Fn(&Witness) -> &Vec<T>, item: T) -> bool {
         self.witness
             .is_some_and(|witness| part(witness).contains(&item))
     }
 
     /// The details of an event of this layer.
-    pub fn event_tip(&self, x: EventId, event: &Event) -> String {
+    fn event_tip(&self, x: EventId, event: &Event) -> String {
         let mut lines = vec![self.summary(event)];
         if let Some(layer) = &self.layer {
             let spans = layer.judgement.spans.of(x);
@@ -113,7 +132,7 @@ impl<'a> Figure<'a> {
     }
 
     /// An operation or a call, and how it ended.
-    pub fn summary(&self, event: &Event) -> String {
+    fn summary(&self, event: &Event) -> String {
         let end = match (event.end, self.names.returned(event)) {
             (None, _) => " is unfinished".to_owned(),
             (_, Some(output)) if !matches!(event.op, Op::Alloc(_)) => format!(" returned {output}"),
@@ -123,7 +142,7 @@ impl<'a> Figure<'a> {
     }
 
     /// `Step 3, thread 1 [acquire] a: 0 -> D1`.
-    pub fn row_text(&self, row: &Row) -> String {
+    fn row_text(&self, row: &Row) -> String {
         let number = row
             .number
             .map(|number| format!("step {number}, "))
@@ -141,25 +160,14 @@ impl<'a> Figure<'a> {
 
     pub fn draw(&self, title: &str) -> Markup {
         let threads = threads::lanes(self);
-        let below = threads
-            .values()
-            .map(|lane| lane.top + lane.height)
-            .max()
-            .unwrap_or(TOP);
+        let foot = |lane: &Lane| lane.top + lane.height;
+        let below = threads.values().map(foot).fold(TOP, usize::max);
         let words = words::Words::new(self, below);
-        let mut lanes: Vec<_> = threads.values().chain(words.lanes()).collect();
+        let mut lanes: Vec<_> = threads.values().chain(words.lanes.values()).collect();
         lanes.sort_by_key(|lane| lane.top);
-        let height = lanes
-            .iter()
-            .map(|lane| lane.top + lane.height)
-            .max()
-            .unwrap_or(TOP);
-        let gutter = lanes
-            .iter()
-            .map(|lane| super::layout::width_of(&lane.name))
-            .max()
-            .unwrap_or(0)
-            + 22;
+        let height = lanes.last().map_or(TOP, |lane| foot(lane));
+        let names = lanes.iter().map(|lane| width_of(&lane.name));
+        let gutter = names.max().unwrap_or(0) + 22;
         let width = self.layout.width;
         html! {
             section.layer {
@@ -204,13 +212,9 @@ impl<'a> Figure<'a> {
     fn backdrop(&self, &Column { item, x, width }: &Column, height: usize) -> Markup {
         let band = html! { rect x=(x - width / 2) y="0" width=(width) height=(height) rx="4" {} };
         match item {
-            Item::Gap {
-                first,
-                last,
-                repeats,
-            } => html! {
-                g.gap data-tip=(capital(gap_text(self.timeline, first, last, repeats))) {
-                    (band) text x=(x) y="15" { @if repeats { "repeats" } @else { "left out" } }
+            Item::Gap(first, last, why) => html! {
+                g.gap data-tip=(capital(gap_text(self.timeline, first, last, why))) {
+                    (band) text x=(x) y="15" { @if why == Why::Repeats { "repeats" } @else { "left out" } }
                 }
             },
             Item::Row(row) => match (self.letter(row), &self.timeline.rows[row].what) {
@@ -245,8 +249,7 @@ impl<'a> Figure<'a> {
         let Some(layer) = &self.layer else {
             return html! {};
         };
-        let all = layer.judgement.order.iter().map(|&x| (x, layer.event(x)));
-        let order = all.filter(|(_, event)| !matches!(event.op, Op::Alloc(_)));
+        let order = layer.order();
         let more = order.clone().count().saturating_sub(ORDERED);
         html! {
             @if self.witness.is_some() {
@@ -258,8 +261,7 @@ impl<'a> Figure<'a> {
                     ol {
                         @for (x, event) in order.take(ORDERED) {
                             li class=(colour(event.thread)) tabindex="0" data-key=(self.key(x)) data-of=(self.key(x)) data-tip=(self.event_tip(x, event)) {
-                                (self.names.request(event))
-                                @if let Some(output) = self.names.returned(event) { " ⇒ " (output) }
+                                (self.names.outcome(event))
                             }
                         }
                         @if more > 0 { li { "and " (more) " more" } }

@@ -6,13 +6,13 @@ use anstyle::{AnsiColor, Style};
 use rustc_hash::{FxHashMap, FxHashSet};
 use unicode_width::UnicodeWidthStr;
 
-use super::fold::{Item, fold, gap_text};
-use super::names::{listed, thread};
-use super::story::Story;
-use super::text::{BAD, FAINT, Ink, STRONG};
-use super::timeline::{Row, What};
-use super::wording;
-use crate::record::history::Op;
+use super::{BAD, FAINT, Ink, STRONG};
+use crate::failure::report::fold::{Item, fold, gap_text};
+use crate::failure::report::names::{lane, listed, thread};
+use crate::failure::report::story::Story;
+use crate::failure::report::timeline::{Row, What};
+use crate::failure::report::wording;
+use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, ThreadId};
 use crate::record::trace::Ending;
 
@@ -28,29 +28,16 @@ const HELPING: Style = AnsiColor::Cyan.on_default();
 
 /// The lines of the table, without their indent.
 pub(super) fn lines(story: &Story<'_>, ink: Ink) -> Vec<String> {
-    let Story {
-        timeline, cause, ..
-    } = story;
-    let items = fold(timeline, &worth_showing(story), &cause.marks, ROWS);
-    let rows = items.iter().filter_map(|item| match *item {
-        Item::Row(i) if !matches!(timeline.rows[i].what, What::Aside(_)) => {
-            Some((i, &timeline.rows[i]))
-        }
-        _ => None,
-    });
-    let cells = Cells::new(story, rows.clone().map(|(_, row)| row));
-    let digits = rows
-        .clone()
-        .filter_map(|(_, row)| row.number)
-        .max()
-        .unwrap_or(0)
-        .to_string()
-        .len()
-        .max(2);
+    let (timeline, marks) = (&story.timeline, &story.cause.marks);
+    let items = fold(timeline, marks, ROWS, worth_showing(story));
+    let rows = items.iter().filter_map(|item| Some(item.act(timeline)?.1));
+    let cells = Cells::new(story, rows.clone());
+    let highest = rows.clone().filter_map(|row| row.number).max();
+    let digits = highest.unwrap_or(0).to_string().len().max(2);
     let margin = " ".repeat(digits + 2);
 
     let mut columns = BTreeMap::new();
-    for (_, row) in rows.filter(|(_, row)| row.thread != ThreadId::MAIN) {
+    for row in rows.filter(|row| row.thread != ThreadId::MAIN) {
         let width = columns
             .entry(row.thread)
             .or_insert(thread(row.thread).len());
@@ -68,12 +55,8 @@ pub(super) fn lines(story: &Story<'_>, ink: Ink) -> Vec<String> {
     for item in &items {
         let i = match *item {
             Item::Row(i) => i,
-            Item::Gap {
-                first,
-                last,
-                repeats,
-            } => {
-                let gap = format!("… {}", gap_text(timeline, first, last, repeats));
+            Item::Gap(first, last, why) => {
+                let gap = format!("… {}", gap_text(timeline, first, last, why));
                 lines.push(format!("{margin}{}", ink.paint(FAINT, &gap)));
                 continue;
             }
@@ -96,12 +79,12 @@ pub(super) fn lines(story: &Story<'_>, ink: Ink) -> Vec<String> {
                 heading.clone()
             });
         }
-        let lead = match (shared, main) {
-            (true, true) => format!("{:11}", "main"),
-            (true, false) => format!("{:11}", thread(row.thread)),
-            (false, _) => " ".repeat(starts.get(&row.thread).copied().unwrap_or(0)),
+        let lead = if shared {
+            format!("{:11}", lane(row.thread))
+        } else {
+            " ".repeat(starts.get(&row.thread).copied().unwrap_or(0))
         };
-        let mark = cause.marks.get(&i);
+        let mark = marks.get(&i);
         let style = match row.what {
             _ if mark.is_some() => BAD,
             What::Invoke(_) | What::Return(_) => STRONG,
@@ -124,28 +107,19 @@ pub(super) fn lines(story: &Story<'_>, ink: Ink) -> Vec<String> {
 }
 
 /// Every row but allocations, and those of the main thread that bear on nothing.
-fn worth_showing(story: &Story<'_>) -> Vec<usize> {
-    let Story {
-        timeline,
-        cause,
-        names,
-        ..
-    } = story;
-    let trace = names.trace;
-    let rows = || timeline.rows.iter().enumerate();
-    let is_alloc = |row: &Row| row.rep().is_some_and(|rep| matches!(rep.op, Op::Alloc(_)));
-    let telling: FxHashSet<_> = rows()
-        .filter(|(i, row)| cause.marks.contains_key(i) || row.helps.is_some())
-        .filter_map(|(_, row)| row.op)
-        .collect();
+fn worth_showing(story: &Story<'_>) -> impl Fn(&Row, bool) -> bool {
+    let (timeline, names, trace) = (&story.timeline, &story.names, story.names.trace);
+    let marked = story.cause.marks.keys().map(|&i| &timeline.rows[i]);
+    let helping = timeline.rows.iter().filter(|row| row.helps.is_some());
+    let telling: FxHashSet<_> = marked.chain(helping).filter_map(|row| row.op).collect();
     let main_is_in_trouble = !matches!(trace.ending, Ending::Finished | Ending::Leak(_))
         && timeline
             .rows
             .last()
             .is_some_and(|row| row.thread == ThreadId::MAIN);
     let started = trace.driven_ticks().first().map(|tick| tick.time);
-    let shown = |row: &Row| match row.op.map(|op| (op, &trace.ops[op.index()])) {
-        _ if row.thread != ThreadId::MAIN || matches!(row.what, What::Aside(_)) => true,
+    let shown = move |row: &Row| match row.op.map(|op| (op, &trace.ops[op.index()])) {
+        _ if row.thread != ThreadId::MAIN || row.is_aside() => true,
         Some((_, op)) if op.end.is_none() || matches!(op.op, Op::Custom(_)) => true,
         Some((id, op)) => telling.contains(&id) && !matches!(op.op, Op::Alloc(_)),
         // A test's own set-up is part of its story; tearing down is not.
@@ -154,17 +128,12 @@ fn worth_showing(story: &Story<'_>) -> Vec<usize> {
                 || names.words.is_empty() && started.is_some_and(|time| row.time < time)
         }
     };
-    let is_setup = |row: &Row| {
-        row.op
-            .is_some_and(|op| matches!(trace.ops[op.index()].op, Op::Alloc(_)))
-            && !main_is_in_trouble
-    };
-    rows()
-        .filter(|(i, row)| {
-            cause.marks.contains_key(i) && !is_setup(row) || shown(row) && !is_alloc(row)
-        })
-        .map(|(i, _)| i)
-        .collect()
+    let is_alloc = |event: &Event| matches!(event.op, Op::Alloc(_));
+    move |row, is_marked| {
+        let is_setup = row.op.is_some_and(|op| is_alloc(&trace.ops[op.index()]));
+        is_marked && (main_is_in_trouble || !is_setup)
+            || shown(row) && !row.rep().is_some_and(is_alloc)
+    }
 }
 
 /// The text of cells, with the sites and the source lines of a column lined up.

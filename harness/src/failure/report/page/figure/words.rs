@@ -4,13 +4,11 @@ use std::collections::BTreeMap;
 
 use maud::{Markup, html};
 
-use super::figure::{Figure, Lane, colour, op_key};
-use super::layout::START;
-use super::threads;
-use crate::failure::report::cause::Layer;
+use super::layout::{START, width_of};
+use super::{Figure, Lane, colour, op_key, threads};
+use crate::failure::report::layer::Layer;
 use crate::failure::report::names::capital;
 use crate::oracle::Observation;
-use crate::oracle::spans::SpanKind;
 use crate::record::ids::{EventId, SpanId, WordId};
 
 /// The room above a word's line for arrows, and below its spans for its contents.
@@ -29,7 +27,7 @@ struct Bar {
 
 pub(super) struct Words<'a> {
     figure: &'a Figure<'a>,
-    lanes: BTreeMap<WordId, Lane>,
+    pub lanes: BTreeMap<WordId, Lane>,
     /// What each word holds at first, if that is known.
     initial: BTreeMap<WordId, Option<u64>>,
     bars: BTreeMap<SpanId, Bar>,
@@ -38,15 +36,9 @@ pub(super) struct Words<'a> {
 impl<'a> Words<'a> {
     /// Lays out, from `top` down, each word that a drawn step touches.
     pub fn new(figure: &'a Figure<'a>, mut top: usize) -> Self {
-        let Figure {
-            names,
-            timeline,
-            layout,
-            layer,
-            ..
-        } = figure;
+        let (names, layout) = (figure.names, &figure.layout);
         let mut initial = BTreeMap::new();
-        for row in layout.rows().map(|(i, _)| &timeline.rows[i]) {
+        for (_, row, _) in figure.acts() {
             let Some(rep) = row.rep() else { continue };
             if let Some(word) = rep.op.word().or(row.change.map(|(word, _)| word)) {
                 let declared = names.words.get(word.index()).map(|word| word.initial);
@@ -54,7 +46,7 @@ impl<'a> Words<'a> {
             }
         }
         let mut spans: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        if let Some(layer) = layer {
+        if let Some(layer) = &figure.layer {
             for (b, span) in layer.judgement.spans.iter() {
                 let (first, last) = (layer.first(b), layer.last(b));
                 if !layout.hides(first, last) {
@@ -80,26 +72,19 @@ impl<'a> Words<'a> {
                     .unwrap_or(tracks.len());
                 tracks.resize(tracks.len().max(track + 1), 0);
                 tracks[track] = right;
-                bars.insert(
-                    b,
-                    Bar {
-                        left,
-                        right,
-                        y: y + track * TRACK,
-                    },
-                );
+                let y = y + track * TRACK;
+                bars.insert(b, Bar { left, right, y });
             }
             let height = ABOVE + (tracks.len() - 1) * TRACK + BELOW;
-            lanes.insert(
-                word,
-                Lane {
-                    name: names.word(word),
-                    class: "word".to_owned(),
-                    top,
-                    height,
-                    y,
-                },
-            );
+            let (name, class) = (names.word(word), "word".to_owned());
+            let lane = Lane {
+                name,
+                class,
+                top,
+                height,
+                y,
+            };
+            lanes.insert(word, lane);
             top += height;
         }
         Self {
@@ -108,10 +93,6 @@ impl<'a> Words<'a> {
             initial,
             bars,
         }
-    }
-
-    pub fn lanes(&self) -> impl Iterator<Item = &Lane> {
-        self.lanes.values()
     }
 
     /// For each event, a line from its thread to each of its spans. If the spans share a moment,
@@ -144,7 +125,6 @@ impl<'a> Words<'a> {
                 @for (x, _) in layer.history.events() {
                     @for seen in layer.judgement.observations(x) { (self.arrow(layer, x, seen)) }
                 }
-
             }
         }
     }
@@ -157,12 +137,7 @@ impl<'a> Words<'a> {
 
     /// A tick for each access, and the word's content wherever it changes.
     fn contents(&self) -> Markup {
-        let Figure {
-            names,
-            timeline,
-            layout,
-            ..
-        } = self.figure;
+        let names = self.figure.names;
         let content = |word, bits, x: usize| {
             let lane = &self.lanes[&word];
             html! { text.content x=(x) y=(lane.top + lane.height - 6) { (names.value(word, bits)) } }
@@ -170,17 +145,16 @@ impl<'a> Words<'a> {
         html! {
             @for (&word, bits) in &self.initial {
                 @if let Some(bits) = bits {
-                    @if super::layout::width_of(&names.value(word, *bits)) <= 2 * START { (content(word, *bits, START)) }
+                    @if width_of(&names.value(word, *bits)) <= 2 * START { (content(word, *bits, START)) }
                 }
             }
-            @for (i, column) in layout.rows() {
-                @let row = &timeline.rows[i];
+            @for (i, row, x) in self.figure.acts() {
                 @if let Some(word) = row.rep().and_then(|rep| rep.op.word()) {
                     g.access.(colour(row.thread)).changes[row.change.is_some()] data-tip=(self.figure.row_text(row)) data-key={ "row" (i) } data-of={ "row" (i) } {
-                        circle cx=(column.x) cy=(self.lanes[&word].y) r=(if self.figure.layer.is_some() { 2 } else { 5 }) {}
+                        circle cx=(x) cy=(self.lanes[&word].y) r=(if self.figure.layer.is_some() { 2 } else { 5 }) {}
                     }
                 }
-                @if let Some((word, bits)) = row.change { (content(word, bits, column.x)) }
+                @if let Some((word, bits)) = row.change { (content(word, bits, x)) }
             }
         }
     }
@@ -190,11 +164,6 @@ impl<'a> Words<'a> {
         let colour = owners
             .first()
             .map_or("unowned".to_owned(), |&x| colour(layer.event(x).thread));
-        let kind = match layer.span(b).kind {
-            SpanKind::Read => "read",
-            SpanKind::Write | SpanKind::Alloc => "write",
-            SpanKind::Opportunistic => "opportunistic",
-        };
         let own = format!("span{}", b.index());
         let key = owners.first().map_or(own.clone(), |&x| self.figure.key(x));
         let of: Vec<_> = owners
@@ -208,7 +177,7 @@ impl<'a> Words<'a> {
             layer.owners(b)
         ));
         html! {
-            g.span.(kind).(colour).bad[self.figure.blames(|w| &w.spans, b)] data-tip=(tip) data-key=(key) data-of=(of.join(" ")) {
+            g.span.(layer.kind(b)).(colour).bad[self.figure.blames(|w| &w.spans, b)] data-tip=(tip) data-key=(key) data-of=(of.join(" ")) {
                 rect x=(left - 6) y=(y - 6) width=(right + 12 - left) height="12" rx="6" {}
             }
         }
@@ -219,14 +188,8 @@ impl<'a> Words<'a> {
         let (Some(from), Some(to)) = (self.bars.get(&seen.seen), self.bars.get(&seen.by)) else {
             return html! {};
         };
-        let (x1, x2) = (
-            from.right,
-            if to.left > from.right {
-                to.left
-            } else {
-                to.right
-            },
-        );
+        let x1 = from.right;
+        let x2 = if to.left > x1 { to.left } else { to.right };
         let (y1, y2) = (from.y - 7, to.y - 8);
         let peak = y1.min(y2) - (12 + x1.abs_diff(x2) / 40).min(22);
         let reach = (x1.abs_diff(x2) / 3).min(26);

@@ -9,7 +9,6 @@ use crate::failure::report::names::Names;
 use crate::failure::report::timeline::{Row, Timeline, What};
 use crate::failure::report::wording;
 use crate::record::history::Op;
-use crate::record::ids::EventId;
 
 /// About how many columns a figure has at most.
 const COLUMNS: usize = 480;
@@ -19,13 +18,6 @@ pub(super) const START: usize = 22;
 /// The width of a label in the figure's monospaced font.
 pub(super) fn width_of(text: &str) -> usize {
     (text.width() * 67).div_ceil(10)
-}
-
-/// The label of an operation's bar.
-pub(super) fn title(names: &Names<'_>, op: EventId) -> String {
-    let op = &names.trace.ops[op.index()];
-    let output = names.returned(op).map(|output| format!(" ⇒ {output}"));
-    names.request(op) + &output.unwrap_or_default()
 }
 
 pub(super) struct Column {
@@ -42,29 +34,23 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn new(names: &Names<'_>, timeline: &Timeline, marks: &Marks) -> Self {
-        let is_drawn = |(i, row): &(usize, &Row)| {
+        let is_drawn = |row: &Row, is_marked| {
             let op = row.op.map(|op| &names.trace.ops[op.index()]);
             let allocates = op.is_some_and(|op| matches!(op.op, Op::Alloc(_)) && op.end.is_some());
-            !allocates && (marks.contains_key(i) || !matches!(row.what, What::Fields(_)))
+            !allocates && (is_marked || !matches!(row.what, What::Fields(_)))
         };
-        let rows: Vec<_> = timeline
-            .rows
-            .iter()
-            .enumerate()
-            .filter(is_drawn)
-            .map(|(i, _)| i)
-            .collect();
         // Where the title of each thread's last operation ends.
         let mut title_ends = FxHashMap::default();
         let (mut columns, mut right) = (Vec::new(), 2 * START);
-        for item in fold(timeline, &rows, marks, COLUMNS) {
+        for item in fold(timeline, marks, COLUMNS, is_drawn) {
             let mut width = 64;
             if let Item::Row(i) = item {
                 let row = &timeline.rows[i];
                 width = column_width(names, row);
                 if let What::Invoke(op) = row.what {
                     right = right.max(title_ends.get(&row.thread).copied().unwrap_or(0));
-                    title_ends.insert(row.thread, right + width_of(&title(names, op)) + 16);
+                    let title = names.outcome(&names.trace.ops[op.index()]);
+                    title_ends.insert(row.thread, right + width_of(&title) + 16);
                 }
             }
             columns.push(Column {
@@ -96,15 +82,7 @@ impl Layout {
         let item = first
             .and_then(|row| self.column(row))
             .map(|column| column.item);
-        matches!(item, Some(Item::Gap { .. })) && self.x(first) == self.x(last)
-    }
-
-    /// The rows that have a column of their own.
-    pub fn rows(&self) -> impl Iterator<Item = (usize, &Column)> + Clone {
-        self.columns.iter().filter_map(|column| match column.item {
-            Item::Row(row) => Some((row, column)),
-            Item::Gap { .. } => None,
-        })
+        matches!(item, Some(Item::Gap(..))) && self.x(first) == self.x(last)
     }
 }
 

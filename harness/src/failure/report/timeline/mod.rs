@@ -1,11 +1,13 @@
 //! A run as one list of rows, at the grain of one layer. The text and the page both draw it, so
 //! their step numbers agree.
 
+pub(super) mod helping;
+pub(super) mod remarks;
+
 use mcas_core::facade::Site;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::names::{Names, stored};
-use super::{helping, remarks};
 use crate::oracle::Oracle;
 use crate::record::history::{Event, Op, Output};
 use crate::record::ids::{EventId, THREAD_SLOTS, ThreadId, Time, WordId};
@@ -71,6 +73,11 @@ impl Row {
             _ => None,
         }
     }
+
+    /// Whether it is about the whole run, and so has no thread.
+    pub fn is_aside(&self) -> bool {
+        matches!(self.what, What::Aside(_))
+    }
 }
 
 pub(super) struct Timeline {
@@ -124,15 +131,12 @@ impl Timeline {
         // A remark shares the time of a tick, which may start a call that is placed later.
         let is_keyed =
             self.grain == Grain::Steps || !matches!(row.what, What::Remark(_) | What::Aside(_));
-        match (self.rows.last_mut(), &row.what) {
-            (
-                Some(Row {
-                    thread,
-                    what: What::Fields(count),
-                    ..
-                }),
-                What::Fields(_),
-            ) if *thread == row.thread => *count += 1,
+        let last = self
+            .rows
+            .last_mut()
+            .filter(|last| last.thread == row.thread);
+        match (last.map(|last| &mut last.what), &row.what) {
+            (Some(What::Fields(count)), What::Fields(_)) => *count += 1,
             _ => self.rows.push(row),
         }
         if is_keyed {

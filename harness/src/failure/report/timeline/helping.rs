@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use mcas_core::facade::{Site, Status, Tag};
 
-use super::names::{Names, capital, counted, listed, thread};
-use super::timeline::{Row, Timeline, What};
+use super::{Row, Timeline, What};
+use crate::failure::report::names::{Names, capital, counted, listed, thread};
 use crate::record::history::{Event, Op};
 use crate::record::ids::THREAD_SLOTS;
 
@@ -58,7 +58,7 @@ pub(super) fn annotate(names: &Names<'_>, rows: &mut [Row]) {
 }
 
 /// A sentence for each thread and each descriptor that it helped.
-pub(super) fn sentences(names: &Names<'_>, timeline: &Timeline) -> Vec<String> {
+pub(in crate::failure::report) fn sentences(names: &Names<'_>, timeline: &Timeline) -> Vec<String> {
     let mut helped: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for row in &timeline.rows {
         if let Some((d, number)) = row.helps.zip(row.number) {
