@@ -150,3 +150,108 @@ fn a_long_run_of_many_threads_stays_short_and_narrow() {
     assert!(report.lines().count() < 100 && report.lines().all(|line| line.len() < 100));
     assert!(replay.html().len() < 300_000);
 }
+
+/// A test of two threads with no outputs. `perform` is told whether it is the first.
+fn pair<S: Default + 'static>(perform: fn(&S, bool)) -> Case {
+    Test::new("pair", S::default, move |state, &first| {
+        perform(state, first)
+    })
+    .thread([true])
+    .thread([false])
+    .against((), |_, _| ())
+}
+
+/// A hundred steps, of which no two are alike.
+fn fill(pad: &AtomicU64) {
+    (0..100).for_each(|i| pad.store(i, SeqCst));
+}
+
+#[test]
+fn a_long_set_up_and_long_final_operations_are_cut_before_the_race() {
+    let make = || {
+        let words = <[AtomicU64; 2]>::default();
+        fill(&words[1]);
+        words
+    };
+    let perform = |[count, pad]: &[AtomicU64; 2], &adds: &bool| {
+        if adds {
+            count.store(count.load(SeqCst) + 777, SeqCst);
+            return 0;
+        }
+        fill(pad);
+        count.load(SeqCst)
+    };
+    let case = Test::new("padded", make, perform)
+        .thread([true])
+        .thread([true])
+        .finally([false])
+        .against(0, |n: &mut u64, &adds| {
+            *n += 777 * u64::from(adds);
+            *n * u64::from(!adds)
+        });
+    let report = check(&case, &["left out", "returns 777 <- no order"]);
+    assert_eq!(report.matches("A2 is 0").count(), 2, "{report}");
+    assert_eq!(report.matches("A2 := 777").count(), 2, "{report}");
+    assert!(report.lines().count() < 50, "{report}");
+}
+
+#[test]
+fn a_race_in_the_middle_of_long_operations_is_shown() {
+    let case = counter(|n: &AtomicU64| {
+        let pad = AtomicU64::default();
+        fill(&pad);
+        let old = n.load(SeqCst);
+        fill(&pad);
+        n.store(old + 777, SeqCst);
+        fill(&pad);
+        old / 777
+    });
+    let report = check(&case, &["left out"]);
+    assert_eq!(report.matches(" is 0").count(), 2, "{report}");
+    assert_eq!(report.matches(" := 777").count(), 2, "{report}");
+}
+
+#[test]
+fn the_word_that_a_loop_waits_on_is_named() {
+    let held = pair(|[other, lock]: &[AtomicU64; 2], holds| {
+        if holds {
+            other.store(0, SeqCst);
+            lock.store(41, SeqCst);
+            lock.store(0, SeqCst);
+        }
+        while !holds && other.load(SeqCst) + lock.load(SeqCst) != 0 {}
+    });
+    check(&held, &["finding that A2 is 41.", "keeps finding this"]);
+
+    let counting = pair(|[turns, lock]: &[AtomicU64; 2], holds| {
+        if holds {
+            lock.store(41, SeqCst);
+            lock.store(0, SeqCst);
+        }
+        while !holds && lock.load(SeqCst) != 0 {
+            turns.fetch_add(1, SeqCst);
+        }
+    });
+    check(&counting, &["finding that A1 is 41."]);
+
+    let never_released = pair(|[other, lock]: &[AtomicU64; 2], holds| {
+        if holds {
+            lock.store(41, SeqCst);
+        }
+        while !holds && other.load(SeqCst) + lock.load(SeqCst) != 0 {}
+    });
+    check(&never_released, &["finding that A1 is 41."]);
+}
+
+#[test]
+fn a_loop_that_outlasts_the_bound_is_not_said_to_be_endless() {
+    let case = pair(|word: &AtomicU64, loops| {
+        for _ in 0..10_000 * u32::from(loops) {
+            word.load(SeqCst);
+        }
+    });
+    let report = check(&case, &["has not returned when the run is cut off"]);
+    for claim in ["never", "for ever", "cannot"] {
+        assert!(!report.contains(claim), "{report}");
+    }
+}

@@ -1,18 +1,21 @@
-//! Keeps a long run short: loops are shown once, and of the rest, the ends and what is marked.
+//! Keeps a long run short. Loops are shown once. If that is not enough, the main thread's steps go
+//! first; and of the other threads', the ends stay, and the steps at which they meet.
 
+use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
 
 use mcas_core::facade::Tag;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::cause::Marks;
 use super::names::{counted, stored};
 use super::timeline::{Row, Timeline, What};
+use crate::record::ids::ThreadId;
 
 /// The most rows in a loop that is recognised.
-const LONGEST_LOOP: usize = 48;
+pub(super) const LONGEST_LOOP: usize = 48;
 /// How many turns make a loop.
-const TURNS: usize = 3;
+pub(super) const TURNS: usize = 3;
 /// The rows kept on each side of a marked one.
 const CONTEXT: usize = 2;
 
@@ -107,16 +110,33 @@ pub(super) fn fold(
     if items.len() <= budget {
         return items;
     }
+    let row = |item: &Item| &timeline.rows[item.ends().0];
+    let (main, mut others): (Vec<_>, Vec<_>) =
+        (0..items.len()).partition(|&i| row(&items[i]).thread == ThreadId::MAIN);
     let mut kept = vec![false; items.len()];
-    kept[..budget / 6].fill(true);
-    kept[items.len() - budget / 3..].fill(true);
+    let mut keep = |positions: &[usize]| positions.iter().for_each(|&i| kept[i] = true);
+    if others.is_empty() {
+        others = main;
+    } else if others.len() < budget {
+        keep(&ends(&main, (budget - others.len()).min(budget / 6)));
+    }
+    if others.len() <= budget {
+        keep(&others);
+    } else {
+        let meetings = meetings(
+            others
+                .iter()
+                .filter_map(|&i| Some((i, items[i].act(timeline)?.1))),
+        );
+        keep(&meetings[meetings.len().saturating_sub(budget / 4)..]);
+        keep(&ends(&others, budget / 3));
+    }
     for (i, item) in items.iter().enumerate() {
         if matches!(item, Item::Row(row) if marks.contains_key(row)) {
             kept[i.saturating_sub(CONTEXT)..(i + CONTEXT + 1).min(items.len())].fill(true);
         }
     }
     // A step means little without the operation that it is part of.
-    let row = |item: &Item| &timeline.rows[item.ends().0];
     let shown = items.iter().zip(&kept).filter(|&(_, &kept)| kept);
     let ops: FxHashSet<_> = shown.filter_map(|(item, _)| row(item).op).collect();
     let (mut folded, mut in_gap) = (Vec::new(), false);
@@ -136,6 +156,32 @@ pub(super) fn fold(
         in_gap = !kept;
     }
     folded
+}
+
+/// At most `most` of `all`: its first few, and twice as many of its last.
+fn ends(all: &[usize], most: usize) -> Vec<usize> {
+    let most = most.min(all.len());
+    [&all[..most / 3], &all[all.len() - (most - most / 3)..]].concat()
+}
+
+/// The positions of the steps between which a word passes from one thread to another, in order.
+/// A word that none of `rows` changes does not count.
+fn meetings<'a>(rows: impl Iterator<Item = (usize, &'a Row)> + Clone) -> Vec<usize> {
+    let changed: FxHashSet<_> = rows
+        .clone()
+        .filter_map(|(_, row)| Some(row.change?.0))
+        .collect();
+    let (mut last, mut found) = (FxHashMap::default(), BTreeSet::new());
+    for (i, row) in rows {
+        let word = row.rep().and_then(|rep| rep.op.word());
+        if let Some(word) = word.filter(|word| changed.contains(word))
+            && let Some((before, thread)) = last.insert(word, (i, row.thread))
+            && thread != row.thread
+        {
+            found.extend([before, i]);
+        }
+    }
+    Vec::from_iter(found)
 }
 
 fn fold_loops(timeline: &Timeline, rows: &[usize], marks: &Marks) -> Vec<Item> {

@@ -3,19 +3,21 @@
 //! Users' text enters a report through here, and is made printable on the way.
 
 use mcas_core::facade::{Handle, Site, Status, Tag};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::case::Case;
 use crate::input::text::{abridged, printable};
 use crate::record::history::{Entry, Event, Op, Output};
 use crate::record::ids::{BlockId, EventId, ThreadId, WordId};
-use crate::record::trace::Trace;
+use crate::record::trace::{SourceLine, Trace};
 use crate::scenario::WordDecl;
 use crate::sync::POINTER_TAG_BITS;
 
 /// The most characters of a word's name, and of an operation or an output.
 const NAME_CHARS: usize = 32;
 const OPERATION_CHARS: usize = 72;
+/// The most characters of the path of a source file.
+const PATH_CHARS: usize = 120;
 /// The most items that [`listed`] names.
 const LISTED: usize = 8;
 
@@ -41,6 +43,8 @@ pub(super) struct Names<'a> {
     status_words: FxHashMap<WordId, Option<u64>>,
     /// Numbers for the contents of an `AtomicUsize` that look like addresses.
     addresses: FxHashMap<u64, usize>,
+    /// The source files in which steps are taken.
+    files: FxHashSet<&'static str>,
 }
 
 impl<'a> Names<'a> {
@@ -54,6 +58,7 @@ impl<'a> Names<'a> {
             statuses: FxHashMap::default(),
             status_words: FxHashMap::default(),
             addresses: FxHashMap::default(),
+            files: trace.sources.iter().map(|(_, at)| at.file()).collect(),
         };
         for d in &trace.descriptors {
             names.meet(d.bits, trace.ops[d.owner.index()].thread, Some(d.owner));
@@ -232,6 +237,12 @@ impl<'a> Names<'a> {
         self.event(&self.trace.ops[op.index()])
     }
 
+    /// `queue/mod.rs:12`.
+    pub fn place(&self, at: SourceLine) -> String {
+        let file = short_path(at.file(), self.files.iter().copied());
+        format!("{}:{}", user_text(&file, PATH_CHARS), at.line())
+    }
+
     /// The name of a block: that of its descriptor, if it is one.
     pub fn block(&self, block: BlockId) -> String {
         let life = &self.trace.blocks[block.index()];
@@ -247,6 +258,23 @@ impl<'a> Names<'a> {
             }
         }
     }
+}
+
+/// As much of the end of `path` as tells it from the `others`. A `mod.rs` always has its folder.
+fn short_path<'a>(path: &'a str, others: impl Iterator<Item = &'a str>) -> String {
+    let backwards = |path: &'a str| path.rsplit(['/', '\\']);
+    let shared = |other| {
+        backwards(path)
+            .zip(backwards(other))
+            .take_while(|(a, b)| a == b)
+            .count()
+    };
+    let least = usize::from(backwards(path).next() == Some("mod.rs"));
+    let others = others.filter(|&other| !backwards(path).eq(backwards(other)));
+    let length = others.map(shared).fold(least, usize::max) + 1;
+    let mut parts: Vec<_> = backwards(path).take(length).collect();
+    parts.reverse();
+    parts.join("/")
 }
 
 /// What `op` puts in its word, if it succeeds.
@@ -313,4 +341,26 @@ pub(super) fn capital(mut text: String) -> String {
         first.make_ascii_uppercase();
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::short_path;
+
+    #[test]
+    fn a_path_is_as_short_as_tells_it_from_the_others() {
+        let all = [
+            "src/list.rs",
+            "src/queue/mod.rs",
+            r"src\stack\mod.rs",
+            "a/src/lib.rs",
+            "/b/src/lib.rs",
+            "src/lib.rs",
+        ];
+        assert_eq!(
+            all.map(|path| short_path(path, all.into_iter())).join(" "),
+            "list.rs queue/mod.rs stack/mod.rs a/src/lib.rs b/src/lib.rs src/lib.rs"
+        );
+        assert_eq!(short_path(all[1], [].into_iter()), "queue/mod.rs");
+    }
 }

@@ -7,7 +7,7 @@ use super::timeline::{Row, What};
 use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, WordId};
 
-/// The most characters of a site's name, and of a source file's.
+/// The most characters of a site's name.
 const LABEL_CHARS: usize = 32;
 
 pub(super) fn site(event: &Event) -> String {
@@ -31,9 +31,7 @@ pub(super) fn source(names: &Names<'_>, row: &Row) -> Option<String> {
     let What::Step(i, _) = row.what else {
         return None;
     };
-    let place = names.trace.source(i)?;
-    let file = place.file().rsplit(['/', '\\']).next()?;
-    Some(format!("{}:{}", user_text(file, LABEL_CHARS), place.line()))
+    Some(names.place(names.trace.source(i)?))
 }
 
 /// What a row does.
