@@ -79,6 +79,7 @@ pub use sync::checked::Checked;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::case::Judge;
+    pub use crate::failure::death::save_deaths_in;
     pub use crate::input::text::{printable, shell_word, unknown};
     pub use crate::input::write_atomic;
     pub use crate::machine::Machine;

@@ -1,5 +1,7 @@
 //! Checking code with no labels, through the public API alone.
 
+mod deaths;
+
 use std::cell::Cell;
 use std::sync::atomic::AtomicU64 as Unseen;
 

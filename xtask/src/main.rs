@@ -38,6 +38,7 @@ fn run(command: Command) -> Result<Verdict, Fatal> {
 }
 
 fn main() -> ExitCode {
+    mcas_harness::internals::save_deaths_in(console::default_folder(), console::replay_command);
     ExitCode::from(match run(args::parse()) {
         Ok(Verdict::Pass) => 0,
         Ok(Verdict::Incomplete) => INCOMPLETE,

@@ -15,12 +15,17 @@ pub use error::Error;
 pub use judge::Judge;
 pub(crate) use script::{Script, TestScript};
 
+use crate::input::text::{abridged, printable};
+use crate::machine::death::Label;
 use crate::machine::{Executable, Outline, Program};
 use crate::oracle::Effort;
 use crate::oracle::spans::SpanStructure;
 use crate::record::ids::ThreadId;
 use crate::record::trace::Trace;
 use crate::scenario::{Kept, Scenario};
+
+/// The most characters of each name in a title.
+const TITLE_CHARS: usize = 120;
 
 /// Something to search: a [`Scenario`] with an [`Algorithm`], or a [`Test`] of your own.
 #[derive(Clone)]
@@ -73,8 +78,27 @@ impl Case {
         let code = Executable {
             program: subject.clone(),
             outline: Arc::new(outline),
+            label: Arc::default(),
         };
-        Self { subject, code }
+        let mut case = Self { subject, code };
+        let (title, origin) = (case.title(), Some(Box::new(case.clone()) as _));
+        case.code.label = Arc::new(Label { title, origin });
+        case
+    }
+
+    /// The case whose program has `label`.
+    pub(crate) fn of_label(label: &Label) -> Option<&Self> {
+        label.origin.as_ref()?.downcast_ref()
+    }
+
+    /// `harris on cross`, or the name of a test, fit for a terminal.
+    pub(crate) fn title(&self) -> String {
+        let [algorithm, name] = [self.algorithm(), self.name()]
+            .map(|text| printable(&abridged(text, TITLE_CHARS)).into_owned());
+        match self.scenario() {
+            Some(_) => format!("{algorithm} on {name}"),
+            None => name,
+        }
     }
 
     /// The name of its scenario or test.

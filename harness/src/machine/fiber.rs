@@ -8,8 +8,10 @@ use std::sync::Once;
 use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
+use super::death::{self, Seat};
 use super::pending::Pending;
 use crate::record::ids::ThreadId;
+use crate::record::schedule::Choice;
 use crate::record::trace::Ending;
 
 /// Only the pages that a thread touches take memory.
@@ -61,6 +63,7 @@ pub(super) fn suspend(mut pause: Pause) {
 #[derive(Default)]
 pub(super) struct Fiber {
     coroutine: Option<Coroutine<(), Pause, Pause, DefaultStack>>,
+    seat: Seat,
 }
 
 impl Fiber {
@@ -70,6 +73,7 @@ impl Fiber {
             quiet_panics();
             DefaultStack::new(STACK_SIZE).expect("no memory for a simulated thread's stack")
         });
+        self.seat = Seat::new(thread, stack.limit().get());
         let stack_floor = stack.limit().get() + STACK_MARGIN;
         self.coroutine = Some(Coroutine::with_stack(stack, move |yielder, ()| {
             RUNNING.set(Some(Running {
@@ -96,13 +100,15 @@ impl Fiber {
         }));
     }
 
+    /// Runs the thread until it pauses. `choices` are those that have led here.
     #[inline]
-    pub fn resume(&mut self) -> Pause {
+    pub fn resume(&mut self, choices: &[Choice]) -> Pause {
         let coroutine = self
             .coroutine
             .as_mut()
             .expect("a fiber is started before it runs");
-        let (CoroutineResult::Yield(pause) | CoroutineResult::Return(pause)) = coroutine.resume(());
+        let (CoroutineResult::Yield(pause) | CoroutineResult::Return(pause)) =
+            death::watched(&self.seat, choices, || coroutine.resume(()));
         pause
     }
 
@@ -130,10 +136,7 @@ pub(crate) fn quiet_panics() {
     INSTALL.call_once(|| {
         let previous = panic::take_hook();
         panic::set_hook(Box::new(move |info| match current() {
-            Some(_) => PANIC_LOCATION.set(
-                info.location()
-                    .map(|at| format!("{}:{}", at.file(), at.line())),
-            ),
+            Some(thread) => PANIC_LOCATION.set(death::panicked(thread, info)),
             None if super::hush::is_hushed() => {}
             None => previous(info),
         }));

@@ -6,6 +6,7 @@
 //! down. When a thread panics, uses freed memory or passes the step bound, no thread is
 //! [enabled](Machine::enabled) any more, and `end` makes the rest of the choices itself.
 
+pub(crate) mod death;
 mod fiber;
 pub(crate) mod hush;
 pub(crate) mod inside;
@@ -72,7 +73,12 @@ impl Machine {
 
     /// Starts a run of `code`, with each thread paused before its first operation.
     pub fn begin(&mut self, code: &impl AsRef<Executable>) {
-        let Executable { program, outline } = code.as_ref();
+        let Executable {
+            program,
+            outline,
+            label,
+        } = code.as_ref();
+        death::begin(label);
         self.choices.clear();
         world::with(|w| w.reset(outline, !self.unrecorded));
         (self.paused, self.trouble) = (ThreadSet::EMPTY, None);
@@ -198,6 +204,7 @@ impl Machine {
     /// reads without it.
     pub fn end(&mut self) {
         let stalled = self.enabled().first();
+        death::stall(stalled);
         world::with(|w| w.trace.driven.end = w.trace.ticks.len());
         if self.trouble.is_none() && self.quiet <= self.bound {
             self.read_every_word();
@@ -244,7 +251,7 @@ impl Machine {
 
     #[inline]
     fn resume(&mut self, thread: ThreadId) {
-        match self.fibers[thread.index()].resume() {
+        match self.fibers[thread.index()].resume(&self.choices) {
             Pause::Before(pending) => self.pending[thread.index()] = pending,
             Pause::Finished => self.paused.remove(thread),
             Pause::Trouble(ending) => {

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::death::Label;
 use crate::record::ids::ThreadId;
 
 /// Code under test, and what each thread does with it.
@@ -35,6 +36,7 @@ pub(crate) struct Outline {
 pub struct Executable {
     pub(crate) program: Arc<dyn Program>,
     pub(crate) outline: Arc<Outline>,
+    pub(crate) label: Arc<Label>,
 }
 
 impl Executable {

@@ -1,16 +1,14 @@
 //! A search as the body of a `#[test]`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::Search;
 use crate::case::Case;
 use crate::case::Error;
+use crate::failure::replay::again::{REPLAY, test_command, test_folder, test_name};
 use crate::failure::replay::{Replay, ReplayFile};
-use crate::input::text::shell_word;
 use crate::search::results::{Run, Verdict};
 
-/// Names a replay file to run before the search.
-const REPLAY: &str = "MCAS_REPLAY";
 /// Names a file for the page of a failure, or of a replay.
 const HTML: &str = "MCAS_HTML";
 
@@ -29,11 +27,7 @@ impl Search {
         if let Some(path) = std::env::var_os(REPLAY) {
             replay_first(case, Path::new(&path));
         }
-        let target = std::env::var_os("CARGO_TARGET_DIR").map_or("target".into(), PathBuf::from);
-        let folder = self
-            .folder
-            .clone()
-            .unwrap_or_else(|| target.join("failures"));
+        let folder = self.folder.clone().unwrap_or_else(test_folder);
         // Cargo runs a test in its package's folder, which need not be where the user stands.
         let folder = std::path::absolute(&folder).unwrap_or(folder);
         let run = match self.clone().save_in(folder).run(case) {
@@ -77,22 +71,10 @@ fn replay_first(case: &Case, path: &Path) {
 #[track_caller]
 fn fail(replay: &Replay, saved: Option<&Path>, save_error: Option<&str>) -> ! {
     write_page(replay);
-    let again = saved.map(|path| {
-        // The test runner names each thread after its test.
-        let thread = std::thread::current();
-        let test = thread
-            .name()
-            .filter(|&name| name != "main")
-            .map(shell_word)
-            .unwrap_or_default();
-        format!(
-            "{REPLAY}={} cargo test {test}",
-            shell_word(&path.to_string_lossy())
-        )
-    });
+    let again = saved.map(|path| test_command(path, test_name().as_deref()));
     panic!(
         "\n{}{}",
-        replay.report(again.as_deref().map(str::trim_end)),
+        replay.report(again.as_deref()),
         save_error.unwrap_or_default()
     );
 }

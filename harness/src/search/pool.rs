@@ -35,7 +35,9 @@ pub(super) fn search_parts(plan: &Arc<Plan>, search: &dyn Parts) -> Result<Tally
     // The counters are only counters: tallies travel under the mutex.
     let next = AtomicU64::new(0);
     let sum = Mutex::new(Sum::default());
+    let testament = plan.search.testament();
     let job = || {
+        let _will = testament.sign();
         let mut worker = Worker::new(plan.clone());
         loop {
             worker.part = next.fetch_add(1, Relaxed);

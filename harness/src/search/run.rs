@@ -12,10 +12,12 @@ use super::worker::{Plan, Worker};
 use super::{EngineKind, Search, Shard};
 use crate::case::{Case, Error};
 use crate::engine::{Brief, Refusal, dpor};
+use crate::failure::death::Testament;
 use crate::failure::replay::Replay;
 use crate::failure::shrink;
 use crate::failure::summary::{Failure, Saved};
 use crate::input::text::printable;
+use crate::machine::death;
 use crate::record::schedule::Schedule;
 
 fn unsupported(Refusal(why): Refusal) -> Error {
@@ -28,8 +30,15 @@ impl Search {
     /// # Errors
     /// If a setting does not apply to this engine, or the case is too large for loom.
     pub fn admits(&self, case: &Case) -> Result<(), Error> {
+        death::patience().map_err(Error::Unsupported)?;
+        let _will = self.testament().sign();
         let (engine, name) = (self.engine.engine(), printable(case.name()));
         engine.admit(&self.brief(case), &name).map_err(unsupported)
+    }
+
+    /// What becomes of a run that ends the process.
+    pub(super) fn testament(&self) -> Arc<Testament> {
+        Testament::of_search(self.folder.as_deref())
     }
 
     fn brief(&self, case: &Case) -> Brief {
@@ -70,9 +79,13 @@ impl Search {
 
     /// Searches `case`. It stops at the first failure, unless that is only unproved, and shrinks it.
     ///
+    /// If the code under test aborts, crashes, or takes no step for 8 seconds (`MCAS_PATIENCE`), this
+    /// does not return: it prints the cause and the schedule, and ends the process with status 1.
+    ///
     /// # Errors
     /// As [`Search::admits`].
     pub fn run(&self, case: &Case) -> Result<Run, Error> {
+        let _will = self.testament().sign();
         let started = Instant::now();
         let (plan, tally) = self.tally(case)?;
         let random = self.engine == EngineKind::Shuttle;
@@ -124,6 +137,7 @@ impl Search {
     /// preemption bound with which it does. Not a stable API.
     #[doc(hidden)]
     pub fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
+        let _will = Testament::of_search(None).sign();
         dpor::affordable_bound(case.as_ref(), runs)
     }
 

@@ -1,11 +1,12 @@
 //! Replay files: a scenario, an algorithm's name, and which thread takes each step.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::Replay;
 use crate::case::{Case, Error, Script, TestScript};
+use crate::failure::death::Testament;
 use crate::input::{InputError, Source, read_json};
 use crate::record::ids::{MAX_THREADS, ThreadId};
 use crate::record::schedule::Schedule;
@@ -14,6 +15,8 @@ use crate::scenario::Scenario;
 /// The version of the replay file. Every version stays readable.
 const FORMAT: u32 = 1;
 const MAX_BYTES: u64 = 1 << 30;
+/// The label of each step of a run that died, and so left no record.
+const UNKNOWN: &str = "?";
 
 /// Steps that one thread takes in a row.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,13 +37,34 @@ struct Stored {
     #[serde(skip_serializing_if = "Option::is_none")]
     test: Option<TestScript>,
     stalled: Option<usize>,
+    /// What the process died of in the last step, or in the machine's own steps after it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    died: Option<String>,
     schedule: Vec<Turn>,
 }
 
 /// The text of the file for `replay`.
 pub(super) fn encode(replay: &Replay) -> String {
+    encode_steps(&replay.case, replay.labels(), replay.trace.stalled, None)
+}
+
+/// The text of the file for a run that died of `cause`.
+pub(super) fn encode_unfinished(case: &Case, schedule: &Schedule, cause: &str) -> String {
+    let steps = schedule
+        .choices
+        .iter()
+        .map(|choice| (choice.thread.index(), UNKNOWN.to_owned()));
+    encode_steps(case, steps.collect(), schedule.stalled, Some(cause))
+}
+
+fn encode_steps(
+    case: &Case,
+    steps: Vec<(usize, String)>,
+    stalled: Option<ThreadId>,
+    died: Option<&str>,
+) -> String {
     let mut schedule: Vec<Turn> = Vec::new();
-    for (thread, label) in replay.labels() {
+    for (thread, label) in steps {
         match schedule.last_mut() {
             Some(turn) if turn.thread == thread => turn.steps.push(label),
             _ => schedule.push(Turn {
@@ -49,18 +73,17 @@ pub(super) fn encode(replay: &Replay) -> String {
             }),
         }
     }
-    let (scenario, test) = match replay.case.script() {
+    let (scenario, test) = match case.script() {
         Script::Scenario(scenario) => (Some(scenario), None),
         Script::Test(test) => (None, Some(test)),
     };
-    let algorithm = replay.case.algorithm().to_owned();
-    let stalled = replay.trace.stalled.map(ThreadId::index);
     let stored = Stored {
         format: FORMAT,
-        algorithm,
+        algorithm: case.algorithm().to_owned(),
         scenario,
         test,
-        stalled,
+        stalled: stalled.map(ThreadId::index),
+        died: died.map(str::to_owned),
         schedule,
     };
     serde_json::to_string_pretty(&stored).expect("plain data") + "\n"
@@ -69,9 +92,12 @@ pub(super) fn encode(replay: &Replay) -> String {
 /// A saved schedule.
 #[derive(Clone, Debug)]
 pub struct ReplayFile {
+    path: PathBuf,
     algorithm: String,
     script: Script,
     stalled: Option<ThreadId>,
+    /// Whether the run ended the process, so that its steps have no labels and stop short.
+    died: bool,
     /// The thread and the label of each step.
     steps: Vec<(usize, String)>,
 }
@@ -110,6 +136,8 @@ impl ReplayFile {
         }
         let steps = |Turn { thread, steps }| steps.into_iter().map(move |label| (thread, label));
         Ok(Self {
+            path: path.as_ref().to_owned(),
+            died: stored.died.is_some(),
             algorithm: stored.algorithm,
             script,
             stalled: stored.stalled.map(ThreadId::new),
@@ -139,6 +167,7 @@ impl ReplayFile {
     /// # Errors
     /// If the file is from another test, or the code no longer takes the saved steps.
     pub fn replay(&self, case: &Case) -> Result<Replay, Error> {
+        let _will = Testament::of_replay(&self.path).sign();
         let case = case.restore(&self.script)?;
         let choices = self
             .steps
@@ -152,7 +181,13 @@ impl ReplayFile {
                 stalled: self.stalled,
             },
         );
-        let taken = replay.labels();
+        let mut taken = replay.labels();
+        if self.died {
+            taken.truncate(self.steps.len());
+            taken
+                .iter_mut()
+                .for_each(|(_, label)| UNKNOWN.clone_into(label));
+        }
         let longer = taken.len().max(self.steps.len());
         let Some(at) = (0..longer).find(|&i| taken.get(i) != self.steps.get(i)) else {
             return Ok(replay);

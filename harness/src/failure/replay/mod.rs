@@ -1,5 +1,6 @@
 //! One schedule, run and judged, with all that a report needs.
 
+pub(crate) mod again;
 mod file;
 
 use std::io;
@@ -81,18 +82,7 @@ impl Replay {
     /// # Errors
     /// If the folder or the file cannot be made.
     pub fn save_in(&self, folder: impl AsRef<Path>) -> io::Result<PathBuf> {
-        let (name, algorithm) = (self.case.name(), self.case.algorithm());
-        let stem = if name == algorithm {
-            name.to_owned()
-        } else {
-            format!("{algorithm}-{name}")
-        };
-        write_new(
-            folder.as_ref(),
-            &stem,
-            "json",
-            file::encode(self).as_bytes(),
-        )
+        save(&self.case, &file::encode(self), folder.as_ref())
     }
 
     /// The atomic steps that the engine chose.
@@ -123,4 +113,28 @@ impl Replay {
             .map(|tick| (tick.thread.index(), label(tick)))
             .collect()
     }
+}
+
+/// Writes a replay file for a run that died of `cause` at the end of `schedule`.
+pub(super) fn save_unfinished(
+    case: &Case,
+    schedule: &Schedule,
+    cause: &str,
+    folder: &Path,
+) -> io::Result<PathBuf> {
+    save(
+        case,
+        &file::encode_unfinished(case, schedule, cause),
+        folder,
+    )
+}
+
+fn save(case: &Case, text: &str, folder: &Path) -> io::Result<PathBuf> {
+    let (name, algorithm) = (case.name(), case.algorithm());
+    let stem = if name == algorithm {
+        name.to_owned()
+    } else {
+        format!("{algorithm}-{name}")
+    };
+    write_new(folder, &stem, "json", text.as_bytes())
 }

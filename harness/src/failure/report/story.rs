@@ -14,8 +14,8 @@ use crate::record::history::{Event, Op};
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::trace::{Ending, Trace};
 
-/// The most characters of the name of a scenario or an algorithm.
-const TITLE_CHARS: usize = 120;
+/// The most characters of the name of a layer.
+const LAYER_CHARS: usize = 120;
 /// A call with more steps than this is where a run is stuck, so the report shows steps.
 const LONG_CALL: usize = 32;
 
@@ -74,13 +74,7 @@ impl<'a> Story<'a> {
 
     /// `harris on cross: linearizable`.
     pub fn title(&self) -> String {
-        let case = &self.replay.case;
-        let [algorithm, name] =
-            [case.algorithm(), case.name()].map(|text| user_text(text, TITLE_CHARS));
-        match self.replay.scenario() {
-            Some(_) => format!("{algorithm} on {name}: {}", self.cause.verdict),
-            None => format!("{name}: {}", self.cause.verdict),
-        }
+        format!("{}: {}", self.replay.case.title(), self.cause.verdict)
     }
 
     /// What the words hold at first, and what the numbered rows are.
@@ -103,7 +97,7 @@ impl<'a> Story<'a> {
             lines.push(format!("Atomics, by first use: {}.", listed(atomics)));
         }
         if let [lower, _] = self.replay.case.structures() {
-            let lower = user_text(lower.name(), TITLE_CHARS);
+            let lower = user_text(lower.name(), LAYER_CHARS);
             lines.push(match self.timeline.grain {
                 Grain::Calls => format!("Each step is one call of the {lower} layer."),
                 Grain::Steps => {
