@@ -1,8 +1,6 @@
-//! Loom and shuttle each add a panic hook in their first run. Shuttle's talks of its own schedules
-//! at every later panic in the process, so each gets that run early, and its hook is dropped.
+//! What loom and shuttle do to the whole process: each logs, and adds a panic hook in its first run.
 
-use std::panic;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 
 use crate::machine::quiet_panics;
 
@@ -11,15 +9,13 @@ pub(super) fn untraced<T>(engine: impl FnOnce() -> T) -> T {
     tracing::dispatcher::with_default(&tracing::Dispatch::none(), engine)
 }
 
-/// Runs `first_run`, and leaves the panic hook as it was. The harness's own hook stays in the chain
-/// meanwhile, since other tests may be running.
-pub(super) fn keeping_the_panic_hook(first_run: impl FnOnce()) {
+/// Makes an engine's first run, unless that is `done`. Two threads that add a hook at once lose the
+/// one that was there, so they take turns, and come after the machine's.
+pub(super) fn first_run(done: &Once, run: impl FnOnce()) {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
-    quiet_panics();
-    let hook = Arc::new(panic::take_hook());
-    let meanwhile = hook.clone();
-    panic::set_hook(Box::new(move |info| meanwhile(info)));
-    untraced(first_run);
-    panic::set_hook(Box::new(move |info| hook(info)));
+    done.call_once(|| {
+        let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
+        quiet_panics();
+        untraced(run);
+    });
 }

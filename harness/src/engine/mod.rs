@@ -56,7 +56,8 @@ impl From<&str> for Refusal {
 
 /// A way to choose schedules.
 pub(crate) trait Engine {
-    /// Refuses what [`Engine::plan`] would refuse. `name` is that of the program, fit to print.
+    /// Refuses a search that it cannot make, if it can tell without running the code. `name` is
+    /// that of the program, fit to print.
     fn admit(&self, brief: &Brief, name: &str) -> Result<(), Refusal>;
 
     /// Cuts the search up, in a way that does not depend on the number of jobs. Of the runs that

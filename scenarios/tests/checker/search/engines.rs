@@ -45,7 +45,9 @@ fn they_find_nothing_that_check_lacks() {
 fn assert_loom_is_complete(case: &Case) {
     let [(all, check), (seen, loom)] =
         [Search::check(), Search::loom()].map(|search| judged(&search, case));
-    let [all, seen] = [all, seen].map(|classes| view(&classes, |class| class.reads_from));
+    // Loom's own runs come first, and then those of `check`.
+    let own = &seen[..seen.len() - all.len()];
+    let [all, seen] = [&all[..], own].map(|classes| view(classes, |class| class.reads_from));
     assert!(
         seen == all,
         "{case:?}: {} of {} classes",
@@ -112,7 +114,7 @@ fn every_engine_finds_a_stale_read_that_shares_no_word_with_the_write() {
 }
 
 #[test]
-fn unbounded_loom_fails_exactly_where_check_does() {
+fn loom_fails_wherever_check_does_with_the_same_bound() {
     let mut counts = [0; 2];
     for seed in 0..scaled(300) {
         let mut rng = Rng::with_seed(seed);
@@ -127,8 +129,53 @@ fn unbounded_loom_fails_exactly_where_check_does() {
         let case = copies(&threads);
         let expected = verdict(Search::check(), &case);
         assert_eq!(verdict(Search::loom(), &case), expected, "{case:?}");
+        let bound = seed as usize % 2;
+        if verdict(Search::check().preemptions(bound), &case) == Verdict::Fail {
+            let bounded = Search::loom().preemptions(bound);
+            assert_eq!(verdict(bounded, &case), Verdict::Fail, "{case:?}");
+        }
         counts[usize::from(expected == Verdict::Fail)] += 1;
     }
     println!("passed and failed {counts:?}");
     assert!(counts.iter().all(|&n| n >= 30));
+}
+
+#[test]
+fn loom_lets_any_thread_go_first_with_no_preemption() {
+    let (read, write) = (vec![(vec![0], None)], vec![(vec![0], Some(1))]);
+    let case = copies(&[read, write]);
+    let [check, loom] = [Search::check(), Search::loom()].map(|s| s.preemptions(0).assert(&case));
+    assert_eq!(check.outcomes().len(), 2);
+    assert_eq!(loom.outcomes(), check.outcomes());
+}
+
+#[test]
+fn no_engine_runs_the_code_to_admit_it_and_loom_refuses_long_runs() {
+    static RUNS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+    let make = || {
+        RUNS.fetch_add(1, SeqCst);
+        AtomicU64::new(0)
+    };
+    let test = Test::new("long", make, |word, _: &()| word.load(SeqCst));
+    let case = test.thread([(); 4_000]).against((), |(), _| 0);
+    for search in [Search::check(), Search::loom(), Search::explore()] {
+        search.admits(&case).unwrap();
+    }
+    assert_eq!(RUNS.load(SeqCst), 0);
+    let refusal = Search::loom().run(&case).unwrap_err().to_string();
+    assert!(refusal.contains("loom cannot hold"), "{refusal}");
+}
+
+#[test]
+fn explore_takes_from_one_thread_to_sixteen() {
+    for threads in [1, 16] {
+        let test = Test::new("many", AtomicU64::default, |n, _: &()| {
+            n.fetch_add(1, SeqCst)
+        });
+        let test = (0..threads).fold(test, |test, _| test.thread([()]));
+        let case = test.against(0, |n: &mut u64, _| std::mem::replace(n, *n + 1));
+        let run = Search::explore().schedules(64).assert(&case);
+        assert_eq!(run.schedules(), 64);
+        assert_eq!(run.outcomes().len() > 32, threads > 1);
+    }
 }

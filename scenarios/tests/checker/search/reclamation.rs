@@ -220,6 +220,25 @@ fn check_agrees_with_every_interleaving_on_random_protocols() {
     }
 }
 
+#[test]
+fn loom_finds_a_use_after_free_wherever_check_does() {
+    for bound in [None, Some(0), Some(1)] {
+        let mut counts = [0; 2];
+        // Unbounded loom is too slow on three threads.
+        let programs = (0..scaled(150)).map(random_threads);
+        for threads in programs.filter(|threads| bound.is_some() || threads.len() == 2) {
+            let [check, loom] = [Search::check(), Search::loom()].map(|search| {
+                let search = bound.into_iter().fold(search, Search::preemptions);
+                check_finds_one(&search, &case(&threads))
+            });
+            assert!(loom == check || (loom && bound.is_some()), "{threads:?}");
+            counts[usize::from(check)] += 1;
+        }
+        println!("bound {bound:?}: safe and unsafe {counts:?}");
+        assert!(counts.iter().all(|&n| n >= 15));
+    }
+}
+
 /// One thread makes a block, publishes it and reads it. The other retires it if it finds it.
 fn maker_and_retirer(maker_pins: bool) -> Case {
     let perform = move |link: &Cell, &makes: &bool| {
