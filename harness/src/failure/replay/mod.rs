@@ -30,6 +30,8 @@ pub struct Replay {
     /// For code that is not deterministic, the first tick in which another run of this schedule
     /// differed, if one was seen to.
     pub(crate) difference: Option<usize>,
+    /// What the model said, if it panicked on an order that was tried.
+    pub(crate) model_panic: Option<String>,
 }
 
 impl Replay {
@@ -45,6 +47,7 @@ impl Replay {
             oracle,
             ruling,
             difference,
+            model_panic: judge.effort.model_panic.into_inner(),
         };
         if difference.is_some() {
             replay.nondeterministic()

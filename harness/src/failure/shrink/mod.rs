@@ -3,15 +3,22 @@
 //!
 //! A smaller case is tried under the old schedule, and then by a search with few preemptions. The
 //! budgets are counted in ticks, never in time, so the result is the same on every machine.
+//!
+//! The failure as it was found is kept aside, and is the result unless the shrunk one has its
+//! [`Symptom`]. A smaller test of the user's own must also not fail in a new way when its threads
+//! run one after another: it would be a test that the user never meant.
 
 mod schedule;
+mod symptom;
 
 use crate::case::{Case, Judge};
 use crate::engine::dpor::{Leaf, Subtree, Tree};
 use crate::failure::replay::Replay;
-use crate::oracle::ruling::{Defect, FailureKind, Ruling};
+use crate::machine::hush::hushed;
+use crate::oracle::ruling::{Defect, FailureKind};
 use crate::record::schedule::Schedule;
 use crate::record::trace::Trace;
+use symptom::Symptom;
 
 /// The ticks that trying smaller cases may take in all.
 const CASE_BUDGET: usize = 30_000_000;
@@ -19,6 +26,10 @@ const CASE_BUDGET: usize = 30_000_000;
 const CANDIDATE_BUDGET: usize = 300_000;
 /// The ticks of each of the two stages that then work on the schedule.
 const SCHEDULE_BUDGET: usize = 5_000_000;
+/// The ticks of the search of one test with no preemption.
+const SERIAL_BUDGET: usize = 50_000;
+/// The ticks that take about as long as a search over orders does to remember a MiB.
+const TICKS_PER_MIB: usize = 10_000;
 /// The most preemptions that a search tries.
 const MAX_PREEMPTIONS: usize = 4;
 
@@ -54,49 +65,97 @@ impl Witness {
 
 struct Shrinker<'a> {
     judge: Judge,
-    fault: Defect,
-    /// The machine's tick count at which the current stage ends.
+    fault: Symptom,
+    /// How the whole test fails with no preemption.
+    serial: Vec<Symptom>,
+    /// The [work](Self::work) at which the current stage ends.
     limit: usize,
     interrupted: &'a dyn Fn() -> bool,
 }
 
 /// Shrinks a failure of `case`, or as much of that as is done when `interrupted` says so.
 pub(crate) fn shrink(case: &Case, finding: Finding, interrupted: &dyn Fn() -> bool) -> Replay {
-    let judge = Judge::default();
+    let found = Replay::new(case, &finding.schedule);
+    let mut judge = Judge::default();
+    judge.machine.follow(case, &finding.schedule);
+    let repeats = |defect: &Defect| {
+        defect.kind != FailureKind::Nondeterministic && finding.defect.same_fault(defect)
+    };
+    let fault = Symptom::of(&mut judge, case)
+        .filter(|fault| repeats(&fault.defect) && found.defect().is_some_and(repeats));
+    let Some(fault) = fault else {
+        return found.nondeterministic();
+    };
+    let witness = Witness::of(judge.machine.trace());
     let mut shrinker = Shrinker {
         judge,
-        fault: finding.defect,
+        fault,
+        serial: Vec::new(),
         limit: CASE_BUDGET,
         interrupted,
     };
-    let repeats = shrinker.fault.kind != FailureKind::Nondeterministic;
-    let Some(witness) = shrinker.follow(case, &finding.schedule).filter(|_| repeats) else {
-        return Replay::new(case, &finding.schedule).nondeterministic();
-    };
-    let (case, witness) = shrinker.shrink_case(case.clone(), witness);
-    let witness = shrinker.shrink_schedule(&case, witness);
-    let replay = Replay::new(&case, &witness.schedule);
-    if replay.failed() {
+    // A smaller test gives the user's `Clone`, `Debug` and `PartialEq` values that they never had.
+    let shrunk = hushed(|| {
+        let (case, witness) = shrinker.shrink_case(case.clone(), witness);
+        let witness = shrinker.shrink_schedule(&case, witness);
+        let replay = Replay::new(&case, &witness.schedule);
+        if case.scenario().is_none() {
+            replay.report(None);
+        }
         replay
-    } else {
-        replay.nondeterministic()
-    }
+    });
+    let kept = |replay: &Replay| replay.defect().is_some_and(repeats);
+    shrunk.ok().filter(kept).unwrap_or(found)
 }
 
 impl Shrinker<'_> {
-    fn spent(&self) -> bool {
-        self.judge.machine.ticks() >= self.limit || (self.interrupted)()
+    /// The work so far, in ticks.
+    fn work(&self) -> usize {
+        self.judge.machine.ticks() + self.judge.effort.mebibytes() * TICKS_PER_MIB
     }
 
-    /// The tick count after `budget` more.
+    fn spent(&self) -> bool {
+        self.work() >= self.limit || (self.interrupted)()
+    }
+
+    /// The work after `budget` more.
     fn after(&self, budget: usize) -> usize {
-        self.judge.machine.ticks() + budget
+        self.work() + budget
     }
 
     /// The run that the machine has just ended, if it shows the fault.
     fn witness(&mut self, case: &Case) -> Option<Witness> {
-        let shown = matches!(self.judge.rule(case), Ruling::Fail(d) if self.fault.same_fault(&d));
+        let symptom = Symptom::of(&mut self.judge, case)?;
+        let shown = self.fault.covers(&symptom);
         shown.then(|| Witness::of(self.judge.machine.trace()))
+    }
+
+    /// Makes the next complete run of `tree`, unless there is none or the work reaches `limit`.
+    fn next_run(&mut self, tree: &mut Tree, limit: usize) -> bool {
+        while self.work() < limit && !self.spent() {
+            match tree.next(&mut self.judge.machine) {
+                Some(Leaf::Complete) => {
+                    self.judge.machine.end();
+                    return true;
+                }
+                Some(_) => self.judge.machine.discard(),
+                None => break,
+            }
+        }
+        false
+    }
+
+    /// The ways in which `case` fails with no preemption, besides the known ones. A scenario's
+    /// operations have no preconditions, so any way will do for it.
+    fn new_serial_symptoms(&mut self, case: &Case) -> Vec<Symptom> {
+        let mut tree = Tree::new(case.as_ref(), Subtree::default(), Some(0));
+        let (mut new, limit) = (Vec::<Symptom>::new(), self.after(SERIAL_BUDGET));
+        while case.scenario().is_none() && self.next_run(&mut tree, limit) {
+            let symptom = Symptom::of(&mut self.judge, case);
+            let is_new = |s: &Symptom| !self.serial.iter().chain(&new).any(|old| old.covers(s));
+            new.extend(symptom.filter(is_new));
+        }
+        new
     }
 
     fn follow(&mut self, case: &Case, schedule: &Schedule) -> Option<Witness> {
@@ -116,21 +175,9 @@ impl Shrinker<'_> {
         let (mut best, limit) = (None::<Witness>, self.after(budget));
         for bound in 0..=most.min(MAX_PREEMPTIONS) {
             let mut tree = Tree::new(case.as_ref(), Subtree::default(), Some(bound));
-            while self.judge.machine.ticks() < limit
-                && !self.spent()
-                && (simplest || best.is_none())
-            {
-                let Some(leaf) = tree.next(&mut self.judge.machine) else {
-                    break;
-                };
-                if leaf == Leaf::Complete {
-                    self.judge.machine.end();
-                    let better =
-                        |new: &Witness| best.as_ref().is_none_or(|old| new.cost < old.cost);
-                    best = self.witness(case).filter(better).or(best);
-                } else {
-                    self.judge.machine.discard();
-                }
+            while (simplest || best.is_none()) && self.next_run(&mut tree, limit) {
+                let better = |new: &Witness| best.as_ref().is_none_or(|old| new.cost < old.cost);
+                best = self.witness(case).filter(better).or(best);
             }
             if best.is_some() {
                 break;
@@ -140,6 +187,10 @@ impl Shrinker<'_> {
     }
 
     fn shrink_case(&mut self, mut case: Case, mut witness: Witness) -> (Case, Witness) {
+        self.serial = self.new_serial_symptoms(&case);
+        if matches!(witness.cost, (false, 0, _)) {
+            self.serial.push(self.fault.clone());
+        }
         // Following is cheap, so it does what it can before any search is made.
         for searching in [false, true] {
             while let Some(smaller) = self.smaller_case(&case, &witness, searching) {
@@ -164,7 +215,10 @@ impl Shrinker<'_> {
             if found.is_none() && searching {
                 found = self.search(&smaller, MAX_PREEMPTIONS, CANDIDATE_BUDGET, false);
             }
-            if let Some(found) = found {
+            if let Some(found) = found
+                && self.new_serial_symptoms(&smaller).is_empty()
+                && (smaller.scenario().is_some() || !self.spent())
+            {
                 return Some((smaller, found));
             }
         }

@@ -3,8 +3,10 @@
 mod class;
 mod completeness;
 mod engines;
+mod long_histories;
 mod programs;
 mod reclamation;
+mod shrinking;
 mod unreduced;
 
 use std::sync::{Arc, Mutex};

@@ -7,6 +7,7 @@ use super::Cause;
 use crate::failure::replay::Replay;
 use crate::failure::report::names::{Names, listed};
 use crate::failure::report::timeline::Timeline;
+use crate::input::text::quoted;
 use crate::machine::Machine;
 use crate::record::history::{Event, Op};
 use crate::record::ids::Time;
@@ -45,8 +46,11 @@ pub(super) fn explain(
         .collect();
     returns.sort_by_key(|&(end, _)| end);
     let fine = returns.partition_point(|&(end, _)| linearizable(end, None) != Some(false));
+    let panic = replay.model_panic.as_ref().map_or(String::new(), |said| {
+        format!(" On one order the model panicked: {}.", quoted(said))
+    });
     let Some(&(end, culprit)) = returns.get(fine) else {
-        return format!("{NO_ORDER} gives these outputs.");
+        return format!("{NO_ORDER} gives these outputs.{panic}");
     };
     let earlier = returns[..fine].iter().map(|&(_, op)| op);
     let telling = earlier.filter(|op| !matches!(op.op, Op::Alloc(_) | Op::Write(..)));
@@ -73,7 +77,7 @@ pub(super) fn explain(
         format!(", given that {given}")
     };
     format!(
-        "{NO_ORDER} lets {} return {}{given}.",
+        "{NO_ORDER} lets {} return {}{given}.{panic}",
         names.event(culprit),
         output(culprit)
     )
