@@ -103,6 +103,9 @@ pub struct Common {
     /// Also save the longest passing schedule of each run, for `replay --html`
     #[arg(long)]
     pub sample: bool,
+    /// Print a row for each scenario, in place of a line for each algorithm
+    #[arg(long, short)]
+    pub verbose: bool,
     /// Print the results as JSON
     #[arg(long)]
     pub json: bool,
@@ -150,7 +153,7 @@ pub struct Explore {
 pub enum Engine {
     /// Each class of schedules exactly once
     Dpor,
-    /// Loom's search: far slower, for at most 4 threads
+    /// Loom's search and then that one: far slower, for at most 4 threads
     Loom,
 }
 
@@ -183,6 +186,9 @@ pub struct Merge {
     /// The output of `--shard I/N --json`, for each I
     #[arg(value_name = "REPORT", required = true)]
     pub reports: Vec<PathBuf>,
+    /// Print a row for each scenario, in place of a line for each algorithm
+    #[arg(long, short)]
+    pub verbose: bool,
     /// Print the results as JSON
     #[arg(long)]
     pub json: bool,

@@ -6,7 +6,7 @@ use crate::args::{Check, Engine};
 use crate::console::Fatal;
 use crate::select::{self, Reason};
 use crate::session::{Session, configure};
-use crate::table::{Row, Table, count};
+use crate::table::count;
 
 /// With no scenario named, each built-in one gets the highest bound that costs at most this many
 /// runs, which keeps the whole command within a minute.
@@ -24,14 +24,14 @@ pub fn run(args: &Check) -> Result<Verdict, Fatal> {
     for selected in &cases {
         configure(base.clone(), &args.common).admits(&selected.case)?;
     }
-    let table = Table::new(cases.iter().map(|s| (s.case.name(), &*s.algorithm)));
-    let mut session = Session::start(&args.common, table, cases.len() as u64, None)?;
+    let mut session = Session::of_cases(&args.common, &cases, None)?;
     let mut bounded = Vec::new();
-    for selected in &cases {
+    for (done, selected) in (1..).zip(&cases) {
         let chosen = match (selected.reason, args.engine) {
-            _ if args.preemptions.is_some() || session.over() => None,
+            _ if args.preemptions.is_some() => None,
             (Reason::Named, _) => None,
             (Reason::BuiltIn, Engine::Loom) => Some(BUILT_IN_LOOM_BOUND),
+            (Reason::BuiltIn, Engine::Dpor) if session.over() => None,
             (Reason::BuiltIn, Engine::Dpor) => {
                 Search::affordable_bound(&selected.case, BUILT_IN_RUNS)
             }
@@ -43,7 +43,7 @@ pub fn run(args: &Check) -> Result<Verdict, Fatal> {
             .into_iter()
             .fold(base.clone(), Search::preemptions);
         let run = session.search(search, &selected.case, session.time_left())?;
-        session.show(&Row::from(&run))?;
+        session.show_totals(&cases[done..])?;
         session.keep(run);
     }
     if !bounded.is_empty() {

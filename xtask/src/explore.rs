@@ -9,7 +9,7 @@ use crate::args::{self, Explore};
 use crate::console::{self, Fatal};
 use crate::select::{self, Reason};
 use crate::session::Session;
-use crate::table::{Row, Table, count};
+use crate::table::{Table, count};
 
 /// The default schedules of each built-in scenario, for about ten seconds in all.
 const BUILT_IN_SCHEDULES: u64 = 3_000;
@@ -53,7 +53,8 @@ pub fn run(args: &Explore) -> Result<Verdict, Fatal> {
 
 /// An even share of the time left, among `runs`.
 fn share(session: &Session<'_>, runs: u64) -> Option<Duration> {
-    session.time_left().map(|left| left.div_f64(runs as f64))
+    let runs = u32::try_from(runs).unwrap_or(u32::MAX).max(1);
+    session.time_left().map(|left| left / runs)
 }
 
 fn given<'a>(
@@ -62,9 +63,11 @@ fn given<'a>(
     intro: Option<String>,
 ) -> Result<Session<'a>, Fatal> {
     let cases = select::cases(&args.common)?;
-    let table = Table::new(cases.iter().map(|s| (s.case.name(), &*s.algorithm)));
-    let mut session = Session::start(&args.common, table, cases.len() as u64, intro)?;
     for selected in &cases {
+        search.admits(&selected.case)?;
+    }
+    let mut session = Session::of_cases(&args.common, &cases, intro)?;
+    for (done, selected) in (1..).zip(&cases) {
         let schedules = args.schedules.unwrap_or(match selected.reason {
             _ if args.common.time.is_some() => u64::MAX,
             Reason::BuiltIn => BUILT_IN_SCHEDULES,
@@ -74,11 +77,8 @@ fn given<'a>(
         });
         let time = share(&session, session.runs_left());
         let run = session.search(search.clone().schedules(schedules), &selected.case, time)?;
-        session.show(&Row::from(&run))?;
+        session.show_totals(&cases[done..])?;
         session.keep(run);
-        if session.over() {
-            break;
-        }
     }
     Ok(session)
 }
@@ -93,7 +93,7 @@ fn generator(args: &Explore, algorithm: &Algorithm) -> Result<Generator, Fatal> 
 }
 
 /// Searches `scenarios` generated scenarios with each algorithm, as far as its first failure that
-/// is more than unproved. Each algorithm gets one row.
+/// is more than unproved.
 fn generated<'a>(
     args: &'a Explore,
     search: &Search,
@@ -106,7 +106,12 @@ fn generated<'a>(
         .iter()
         .map(|a| generator(args, a))
         .collect::<Result<_, _>>()?;
-    let widest = format!("{scenarios} generated");
+    let widest = match &generators[..] {
+        [first, ..] if args.common.verbose || scenarios == 1 => {
+            first.generate(seed, scenarios - 1).name().to_owned()
+        }
+        _ => count(scenarios, "scenario"),
+    };
     let table = Table::new(
         algorithms
             .iter()
@@ -122,94 +127,47 @@ fn generated<'a>(
         let allowed = share(&session, (algorithms.len() - done) as u64);
         let started = std::time::Instant::now();
         let left = || allowed.map(|allowed| allowed.saturating_sub(started.elapsed()));
-        let mut total = Total::default();
+        // The one failure to report: the first that is more than unproved, or else the first.
+        let mut failed = None;
         for index in 0..scenarios {
             let case = Case::new(&generator.generate(seed, index), algorithm)?;
             let run = session.search(search.clone(), &case, left())?;
-            total.add(run, &mut session);
-            if total.settled() {
-                session.skip(scenarios - index - 1);
+            let settled = run.failure().map(|f| f.linearizable() != Some(true));
+            match settled {
+                None => session.keep(run),
+                Some(false) => _ = failed.get_or_insert(run),
+                Some(true) => {
+                    failed = Some(run);
+                    session.skip(scenarios - index - 1);
+                    break;
+                }
             }
-            if total.settled() || session.over() || left() == Some(Duration::ZERO) {
+            if session.over() || left() == Some(Duration::ZERO) {
                 break;
             }
         }
-        total.show(algorithm, &mut session)?;
-        if session.over() {
-            break;
+        session.show_totals(&[])?;
+        if let Some(run) = failed {
+            keep_with_its_scenario(run, &mut session);
         }
     }
     Ok(session)
 }
 
-/// The runs of one algorithm on generated scenarios.
-#[derive(Default)]
-struct Total {
-    scenarios: u64,
-    schedules: u64,
-    outcomes: usize,
-    outcomes_cut: bool,
-    verdict: Option<Verdict>,
-    coverage: String,
-    /// The one failure to report: the first that is more than unproved, or else the first.
-    failed: Option<Run>,
-}
-
-fn settled(run: &Run) -> bool {
-    run.failure()
-        .is_some_and(|failure| failure.linearizable() != Some(true))
-}
-
-impl Total {
-    fn settled(&self) -> bool {
-        self.failed.as_ref().is_some_and(settled)
-    }
-
-    fn add(&mut self, run: Run, session: &mut Session<'_>) {
-        self.scenarios += 1;
-        self.schedules += run.schedules();
-        self.outcomes += run.outcomes().len();
-        self.outcomes_cut |= run.outcomes_cut();
-        self.verdict = self.verdict.max(Some(run.verdict()));
-        self.coverage = run.coverage();
-        if run.failure().is_none() {
-            session.keep(run);
-        } else if self.failed.is_none() || settled(&run) {
-            self.failed = Some(run);
+/// Adds a failed run to the results, and saves its shrunk scenario beside its replay file.
+fn keep_with_its_scenario(run: Run, session: &mut Session<'_>) {
+    let shrunk = run.failure().and_then(|f| {
+        Some((
+            f.path()?.with_extension("toml"),
+            f.replay()?.scenario()?.to_string(),
+        ))
+    });
+    session.keep(run);
+    if let Some((path, text)) = shrunk {
+        let shown = console::shown(&path);
+        match write_atomic(&path, text.as_bytes()) {
+            Ok(()) => session.note(format!("The shrunk scenario is in {shown}")),
+            Err(error) => session.warn(&format!("cannot write {shown}: {error}")),
         }
-    }
-
-    fn show(self, algorithm: &Algorithm, session: &mut Session<'_>) -> Result<(), Fatal> {
-        session.show(&Row {
-            scenario: &format!("{} generated", self.scenarios),
-            algorithm: algorithm.name(),
-            schedules: self.schedules,
-            outcomes: self.outcomes,
-            outcomes_cut: self.outcomes_cut,
-            verdict: self.verdict.unwrap_or(Verdict::Incomplete),
-            coverage: self.coverage,
-        })?;
-        let Some(run) = self.failed else {
-            return Ok(());
-        };
-        let shrunk = run.failure().and_then(|f| {
-            Some((
-                f.path()?.with_extension("toml"),
-                f.replay()?.scenario()?.to_string(),
-            ))
-        });
-        session.keep(run);
-        if let Some((path, text)) = shrunk {
-            match write_atomic(&path, text.as_bytes()) {
-                Ok(()) => session.note(format!(
-                    "The shrunk scenario is in {}",
-                    console::shown(&path)
-                )),
-                Err(error) => {
-                    session.warn(&format!("cannot write {}: {error}", console::shown(&path)))
-                }
-            }
-        }
-        Ok(())
     }
 }

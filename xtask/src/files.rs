@@ -10,7 +10,8 @@ use tracing_subscriber::EnvFilter;
 use crate::args::{Merge, Replay};
 use crate::console::{self, Fatal, refuse};
 use crate::select;
-use crate::table::{Row, Summary, Table};
+use crate::table::{Row, Summary};
+use crate::total::{self, Totals};
 
 pub fn replay(args: &Replay) -> Result<Verdict, Fatal> {
     let started = Instant::now();
@@ -69,17 +70,20 @@ pub fn merge(args: &Merge) -> Result<Verdict, Fatal> {
         console::print_json(&report)?;
         return Ok(report.verdict());
     }
-    let table = Table::new(
-        report
-            .runs()
-            .iter()
-            .map(|run| (run.scenario(), run.algorithm())),
-    );
+    let runs = report.runs().iter();
+    let names: Vec<_> = runs.map(|run| (run.scenario(), run.algorithm())).collect();
+    let table = total::table(&names, args.verbose);
     let (mut text, mut summary) = (table.heading(), Summary::default());
+    let mut totals = Totals::default();
     for run in report.runs() {
-        text += &table.row(&Row::from(run));
+        if args.verbose {
+            text += &table.row(&Row::from(run));
+        } else {
+            totals.add(run);
+        }
         summary.add(run);
     }
+    text.extend(totals.take(|_| false).iter().map(|row| table.row(row)));
     report
         .notes()
         .iter()

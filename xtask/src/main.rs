@@ -10,6 +10,7 @@ mod progress;
 mod select;
 mod session;
 mod table;
+mod total;
 
 use std::process::ExitCode;
 

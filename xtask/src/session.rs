@@ -8,12 +8,16 @@ use mcas_harness::{Case, Report, Run, Search, Verdict, Watch};
 use crate::args::Common;
 use crate::console::{self, Fatal};
 use crate::progress::{Place, Progress};
+use crate::select::Selected;
 use crate::table::{Row, Summary, Table};
+use crate::total::{self, Totals};
 
 /// What a shell reports for a program that Ctrl-C has ended.
 const INTERRUPTED: i32 = 130;
 /// A second Ctrl-C ends the program at once, but not this soon: `timeout` sends its signal twice.
 const INSIST_AFTER: Duration = Duration::from_millis(500);
+/// How long past `--time` the runs that are left still get one random schedule each.
+const OVERTIME: Duration = Duration::from_secs(2);
 
 pub struct Session<'a> {
     common: &'a Common,
@@ -22,6 +26,7 @@ pub struct Session<'a> {
     progress: Progress,
     place: Place,
     table: Table,
+    totals: Totals,
     summary: Summary,
     /// Kept only for JSON.
     runs: Vec<Run>,
@@ -29,6 +34,20 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
+    /// Starts a command with a run for each of `cases`.
+    pub fn of_cases(
+        common: &'a Common,
+        cases: &[Selected],
+        intro: Option<String>,
+    ) -> Result<Self, Fatal> {
+        let names: Vec<_> = cases
+            .iter()
+            .map(|s| (s.case.name(), &*s.algorithm))
+            .collect();
+        let table = total::table(&names, common.verbose);
+        Self::start(common, table, cases.len() as u64, intro)
+    }
+
     /// Starts a command of `runs` runs. `intro` goes above the table, or to stderr with JSON.
     pub fn start(
         common: &'a Common,
@@ -60,6 +79,7 @@ impl<'a> Session<'a> {
             progress: Progress::new(),
             place: Place { done: 0, runs },
             table,
+            totals: Totals::default(),
             summary: Summary::default(),
             runs: Vec::new(),
             notes: Vec::new(),
@@ -74,12 +94,12 @@ impl<'a> Session<'a> {
     }
 
     pub fn runs_left(&self) -> u64 {
-        self.place.runs - self.place.done
+        self.place.runs.saturating_sub(self.place.done)
     }
 
     /// Counts `runs` as done without making them.
     pub fn skip(&mut self, runs: u64) {
-        self.place.done += runs;
+        self.place.done = self.place.done.saturating_add(runs);
     }
 
     /// Whether the time is up or the user has interrupted.
@@ -87,7 +107,7 @@ impl<'a> Session<'a> {
         self.watch.interrupted() || self.time_left() == Some(Duration::ZERO)
     }
 
-    /// Makes one run, of at most `time`.
+    /// Makes one run, of at most `time`, and enters it in the table.
     pub fn search(
         &mut self,
         search: Search,
@@ -98,11 +118,15 @@ impl<'a> Session<'a> {
         if let Some(time) = time {
             search = search.time(time);
         }
+        let late = |limit| self.started.elapsed().saturating_sub(limit) > OVERTIME;
+        if self.watch.interrupted() || self.common.time.is_some_and(late) {
+            search = search.punctual();
+        }
         let label = printable(case.name());
         let run = self
             .progress
             .during(&label, self.place, &self.watch, || search.run(case))?;
-        self.place.done += 1;
+        self.skip(1);
         let sample_error = run.sample_path().and_then(Result::err);
         if let Some(error) = run
             .failure()
@@ -110,6 +134,11 @@ impl<'a> Session<'a> {
             .or(sample_error)
         {
             self.warn(error);
+        }
+        if self.common.verbose {
+            self.show(&Row::from(&run))?;
+        } else {
+            self.totals.add(&run);
         }
         Ok(run)
     }
@@ -119,7 +148,14 @@ impl<'a> Session<'a> {
             .aside(|| console::remark(&format!("warning: {warning}")));
     }
 
-    pub fn show(&self, row: &Row<'_>) -> Result<(), Fatal> {
+    /// Prints the lines of the algorithms that have no case among those `to_come`.
+    pub fn show_totals(&mut self, to_come: &[Selected]) -> Result<(), Fatal> {
+        let running = |name: &str| to_come.iter().any(|next| next.algorithm == name);
+        let lines = self.totals.take(running);
+        lines.iter().try_for_each(|line| self.show(line))
+    }
+
+    fn show(&self, row: &Row) -> Result<(), Fatal> {
         if self.common.json {
             Ok(())
         } else {

@@ -1,4 +1,4 @@
-//! Results as text: a row for each run, the reports of failures, and a summary.
+//! Results as text: a table, the reports of failures, and a summary.
 
 use anstyle::AnsiColor;
 use indicatif::HumanCount;
@@ -23,9 +23,9 @@ pub fn count(n: u64, noun: &str) -> String {
     format!("{} {noun}{}", HumanCount(n), if n == 1 { "" } else { "s" })
 }
 
-pub struct Row<'a> {
-    pub scenario: &'a str,
-    pub algorithm: &'a str,
+pub struct Row {
+    pub scenario: String,
+    pub algorithm: String,
     pub schedules: u64,
     pub outcomes: usize,
     pub outcomes_cut: bool,
@@ -33,11 +33,11 @@ pub struct Row<'a> {
     pub coverage: String,
 }
 
-impl<'a> From<&'a Run> for Row<'a> {
-    fn from(run: &'a Run) -> Self {
+impl From<&Run> for Row {
+    fn from(run: &Run) -> Self {
         Self {
-            scenario: run.scenario(),
-            algorithm: run.algorithm(),
+            scenario: run.scenario().to_owned(),
+            algorithm: run.algorithm().to_owned(),
             schedules: run.schedules(),
             outcomes: run.outcomes().len(),
             outcomes_cut: run.outcomes_cut(),
@@ -80,7 +80,7 @@ impl Table {
         ])
     }
 
-    pub fn row(&self, row: &Row<'_>) -> String {
+    pub fn row(&self, row: &Row) -> String {
         let schedules = HumanCount(row.schedules).to_string();
         let outcomes = format!(
             "{}{}",
@@ -89,8 +89,8 @@ impl Table {
         );
         let verdict = painted(row.verdict, &format!("{:10}", row.verdict));
         self.line([
-            row.scenario,
-            row.algorithm,
+            &row.scenario,
+            &row.algorithm,
             &schedules,
             &outcomes,
             &verdict,

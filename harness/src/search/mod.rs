@@ -29,7 +29,7 @@ use crate::record::trace::Trace;
 pub enum EngineKind {
     /// Every class of schedules, once.
     Dpor,
-    /// Loom's search.
+    /// Loom's search, and then every class.
     Loom,
     /// Shuttle's random search.
     Shuttle,
@@ -80,6 +80,7 @@ pub struct Search {
     watch: Watch,
     observer: Option<Observer>,
     unjudged: bool,
+    punctual: bool,
     parts: Option<usize>,
 }
 
@@ -100,6 +101,7 @@ impl Search {
             watch: Watch::new(),
             observer: None,
             unjudged: false,
+            punctual: false,
             parts: None,
         }
     }
@@ -115,7 +117,8 @@ impl Search {
         Self::new(EngineKind::Shuttle)
     }
 
-    /// The schedules that loom explores. It takes at most 4 threads, and one job.
+    /// The schedules that loom explores, as a second opinion, and then those of
+    /// [`check`](Self::check), which make up what loom leaves out. It takes at most 4 threads.
     #[cfg(feature = "loom")]
     pub fn loom() -> Self {
         Self::new(EngineKind::Loom)
@@ -199,6 +202,16 @@ impl Search {
     pub fn watch(self, watch: &Watch) -> Self {
         Self {
             watch: watch.clone(),
+            ..self
+        }
+    }
+
+    /// Makes no schedule at all if it starts out of time, where `explore` would make one. Not a
+    /// stable API.
+    #[doc(hidden)]
+    pub fn punctual(self) -> Self {
+        Self {
+            punctual: true,
             ..self
         }
     }

@@ -25,10 +25,10 @@ fn unsupported(Refusal(why): Refusal) -> Error {
 }
 
 impl Search {
-    /// Refuses, without searching, what [`Search::run`] would refuse.
+    /// Refuses what [`Search::run`] would refuse, as far as that shows without running the code.
     ///
     /// # Errors
-    /// If a setting does not apply to this engine, or the case is too large for loom.
+    /// If a setting does not apply to this engine, or the case has too many threads for loom.
     pub fn admits(&self, case: &Case) -> Result<(), Error> {
         death::patience().map_err(Error::Unsupported)?;
         let _will = self.testament().sign();
@@ -66,6 +66,9 @@ impl Search {
                 .and_then(|limit| Instant::now().checked_add(limit)),
             failed_part: AtomicU64::new(u64::MAX),
         });
+        if let Some(stop) = plan.stop().filter(|_| self.punctual) {
+            return Ok((plan, Tally::stopped(stop)));
+        }
         let (brief, mut planner) = (self.brief(case), Worker::new(plan.clone()));
         planner.planning = true;
         let parts = self.engine.engine().plan(&brief, &mut planner);
@@ -83,7 +86,7 @@ impl Search {
     /// does not return: it prints the cause and the schedule, and ends the process with status 1.
     ///
     /// # Errors
-    /// As [`Search::admits`].
+    /// As [`Search::admits`], and if the runs are too long for loom.
     pub fn run(&self, case: &Case) -> Result<Run, Error> {
         let _will = self.testament().sign();
         let started = Instant::now();
@@ -91,7 +94,9 @@ impl Search {
         let random = self.engine == EngineKind::Shuttle;
         let settled = tally.settled();
         let stopped = tally.stop.filter(|_| !settled);
-        let cut = tally.undecided > 0 || (stopped.is_some() && !random);
+        // A run that only planned the search has no number of its own.
+        let schedules = tally.schedules.max(tally.finding.is_some().into());
+        let cut = schedules == 0 || tally.undecided > 0 || (stopped.is_some() && !random);
         let verdict = match tally.finding {
             Some(_) => Verdict::Fail,
             None if cut => Verdict::Incomplete,
@@ -107,7 +112,7 @@ impl Search {
         Ok(Run {
             verdict,
             exhaustive: whole && !random && !cut && !settled,
-            schedules: tally.schedules,
+            schedules,
             outcomes: tally
                 .outcomes
                 .into_iter()

@@ -36,6 +36,10 @@ pub(super) fn merge(reports: Vec<Vec<Run>>) -> Result<Vec<Run>, Error> {
     groups.into_iter().map(join).collect()
 }
 
+fn never_began(run: &Run) -> bool {
+    run.schedules == 0 && run.stopped.is_some() && run.preemption_bound.is_none()
+}
+
 fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
     let search = |run: &Run| {
         (
@@ -45,6 +49,13 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
             run.preemption_bound,
         )
     };
+    // The command line chooses some bounds as it goes, so a run that it never began lacks its own.
+    let bounded = runs.iter().find(|run| run.preemption_bound.is_some());
+    if let Some((inputs, bound)) = bounded.map(|run| (run.inputs.clone(), run.preemption_bound)) {
+        for run in runs.iter_mut().filter(|run| never_began(run)) {
+            (run.inputs, run.preemption_bound) = (inputs.clone(), bound);
+        }
+    }
     if runs.iter().any(|run| search(run) != search(&runs[0])) {
         return Err(Error::Unmergeable(format!(
             "the reports of `{}` on `{}` are not shards of one search: their scenario, settings, \
@@ -74,14 +85,17 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
     ];
     runs.dedup_by_key(|run| shard(run).index());
 
+    // A shard with no schedule shows nothing by itself, but it leaves nothing out of the whole.
+    let shown = runs.iter().filter(|run| !run.is_idle_shard());
+    let verdict = shown.map(Run::verdict).max();
     let mut whole = Run {
+        verdict: verdict.unwrap_or(Verdict::Incomplete),
         shard: None,
         estimated_schedules: None,
         ..runs.remove(0)
     };
     let mut outcomes: BTreeSet<_> = std::mem::take(&mut whole.outcomes).into_iter().collect();
     for run in runs {
-        whole.verdict = whole.verdict.max(run.verdict);
         whole.schedules = whole.schedules.saturating_add(run.schedules);
         whole.undecided = whole.undecided.saturating_add(run.undecided);
         whole.seconds += run.seconds;

@@ -18,7 +18,7 @@ use crate::search::{EngineKind, Shard};
 pub enum Verdict {
     /// Every schedule that the search set out to try passed.
     Pass,
-    /// None failed, but the search did not cover what it set out to.
+    /// None failed, but the search did not cover what it set out to, or had no schedule.
     Incomplete,
     /// One failed.
     Fail,
@@ -95,6 +95,12 @@ impl Run {
         }
     }
 
+    /// Whether it is a shard to which no schedule fell.
+    pub(super) fn is_idle_shard(&self) -> bool {
+        let nothing = self.schedules == 0 && self.undecided == 0 && self.failure.is_none();
+        nothing && self.shard.is_some() && self.stopped.is_none()
+    }
+
     /// The name of the scenario or test.
     pub fn scenario(&self) -> &str {
         &self.scenario
@@ -166,6 +172,9 @@ impl Run {
             )
         }));
         parts.extend(self.shard.map(|shard| format!("shard {shard}")));
+        if self.is_idle_shard() {
+            parts.push("which has no schedule".to_owned());
+        }
         parts.extend(self.stopped.map(|stop| match stop {
             Stop::Time => "out of time".to_owned(),
             Stop::Interrupt => "interrupted".to_owned(),

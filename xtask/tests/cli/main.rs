@@ -1,5 +1,7 @@
 //! The program, as a user runs it in an empty folder.
 
+mod budgets;
+
 use std::fs;
 use std::process::{Command, Stdio};
 
