@@ -66,17 +66,27 @@ impl Tenure for Counted {
 }
 
 /// A facade allocation that holds an `X`, and is retired when this is dropped.
-struct Allocation<F: Facade, X: Send + 'static> {
+pub(crate) struct Allocation<F: Facade, X: Send + 'static> {
     handle: Handle,
-    size: Size,
     types: PhantomData<fn() -> (F, X)>,
 }
 
-/// Whether an allocation is worth freeing promptly.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Size {
-    Small,
-    Large,
+impl<F: Facade, X: Send + Sync + 'static> Allocation<F, X> {
+    /// Puts what `make` returns on the heap. The pointer is good until the owner is dropped.
+    #[inline]
+    pub(crate) fn owned<N: Tenure>(
+        make: impl FnOnce(&dyn Fn() -> N::Link) -> X,
+    ) -> (N::Owner<Self>, NonNull<X>) {
+        let mut content = None;
+        let owner = N::own(|link| {
+            let handle = F::allocate(|| make(link));
+            // SAFETY: it has just been made, and nobody else knows of it.
+            content = Some(NonNull::from(unsafe { F::resolve::<X>(handle) }));
+            let types = PhantomData;
+            Self { handle, types }
+        });
+        (owner, content.expect("`own` calls its argument"))
+    }
 }
 
 impl<F: Facade, X: Send + 'static> Drop for Allocation<F, X> {
@@ -84,7 +94,28 @@ impl<F: Facade, X: Send + 'static> Drop for Allocation<F, X> {
         // SAFETY: every operation on these cells has returned, and left no task that needs them.
         // Whoever still helps one of those operations pinned before it returned.
         unsafe { F::retire::<X>(&F::pin(), self.handle, Grace::One) };
-        if self.size == Size::Large {
+    }
+}
+
+/// As a field after a [`Lingering`], has that freed promptly if it is large. Small ones wait for a
+/// batch to fill, which costs less.
+pub(crate) struct Prompt<F: Facade> {
+    large: bool,
+    facade: PhantomData<fn() -> F>,
+}
+
+impl<F: Facade> Prompt<F> {
+    const LARGE_BYTES: usize = 1024;
+
+    pub(crate) fn for_bytes(bytes: usize) -> Self {
+        let (large, facade) = (bytes >= Self::LARGE_BYTES, PhantomData);
+        Self { large, facade }
+    }
+}
+
+impl<F: Facade> Drop for Prompt<F> {
+    fn drop(&mut self) {
+        if self.large {
             F::flush();
         }
     }
@@ -103,20 +134,10 @@ unsafe impl<F: Facade, N: Tenure, X: Send + Sync, V: ?Sized + Sync> Send for Lin
 unsafe impl<F: Facade, N: Tenure, X: Send + Sync, V: ?Sized + Sync> Sync for Lingering<F, N, X, V> {}
 
 impl<F: Facade, N: Tenure, X: Send + Sync + Borrow<V>, V: ?Sized> Lingering<F, N, X, V> {
-    pub(crate) fn new(size: Size, make: impl FnOnce(&dyn Fn() -> N::Link) -> X) -> Self {
-        let mut content = None;
-        let _owner = N::own(|link| {
-            let handle = F::allocate(|| make(link));
-            // SAFETY: it has just been made, and nobody else knows of it.
-            content = Some(NonNull::from(unsafe { F::resolve::<X>(handle) }.borrow()));
-            let types = PhantomData;
-            Allocation {
-                handle,
-                size,
-                types,
-            }
-        });
-        let content = content.expect("`own` calls its argument");
+    pub(crate) fn new(make: impl FnOnce(&dyn Fn() -> N::Link) -> X) -> Self {
+        let (_owner, content) = Allocation::owned::<N>(make);
+        // SAFETY: `_owner` is still here.
+        let content = NonNull::from(unsafe { content.as_ref() }.borrow());
         Self { content, _owner }
     }
 

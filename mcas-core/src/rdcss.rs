@@ -22,7 +22,7 @@ use std::marker::PhantomData;
 use crate::facade::{Facade, Site, Std, Update};
 use crate::listing::Visit;
 use crate::listing::rdcss::{Paper, Rdcss, Request};
-use crate::memory::{Lingering, Size, Sole};
+use crate::memory::{Lingering, Sole};
 use crate::value::{Value, encode_or_panic};
 
 fn visit<F: Facade>() -> Paper<F> {
@@ -53,7 +53,7 @@ macro_rules! words {
             pub fn with_facade(value: T) -> Self {
                 let bits = encode_or_panic(value);
                 Self {
-                    cell: Lingering::new(Size::Small, |_| F::cell(bits, Site::ALLOC)),
+                    cell: Lingering::new(|_| F::cell(bits, Site::ALLOC)),
                     value: PhantomData,
                 }
             }

@@ -6,7 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{fmt, slice};
 
 use crate::algorithm::{Algorithm, Swift};
-use crate::memory::{Lingering, Size};
+use crate::memory::{Lingering, Prompt};
 use crate::place::{Place, Untyped};
 use crate::value::{Value, encode_or_panic};
 
@@ -45,7 +45,7 @@ impl<T: Value, A: Algorithm> Word<T, A> {
     pub fn with_algorithm(value: T) -> Self {
         let bits = encode_or_panic(value);
         Self {
-            word: Lingering::new(Size::Small, |link| Untyped::new(bits, link())),
+            word: Lingering::new(|link| Untyped::new(bits, link())),
             value: PhantomData,
         }
     }
@@ -81,6 +81,7 @@ type Array<F, N, X> = Lingering<F, N, Box<[X]>, [X]>;
 /// ```
 pub struct Words<T, A: Algorithm = Swift> {
     words: Array<A::Facade, A::Tenure, Untyped<A>>,
+    _prompt: Prompt<A::Facade>,
     value: PhantomData<fn(T) -> T>,
 }
 
@@ -98,12 +99,17 @@ impl<T: Value, A: Algorithm> FromIterator<T> for Words<T, A> {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         // The caller's code has all run before the facade starts on the allocation.
         let values: Vec<u64> = values.into_iter().map(encode_or_panic).collect();
-        let words = Lingering::new(Size::Large, |link| {
+        let _prompt = Prompt::for_bytes(values.len() * size_of::<Untyped<A>>());
+        let words = Lingering::new(|link| {
             let word = |bits| Untyped::new(bits, link());
             values.into_iter().map(word).collect()
         });
         let value = PhantomData;
-        Self { words, value }
+        Self {
+            words,
+            _prompt,
+            value,
+        }
     }
 }
 

@@ -28,7 +28,8 @@ std::thread_local! {
     static SLOT: std::cell::Cell<*const ()> = const { std::cell::Cell::new(ptr::null()) };
 }
 
-impl<const WITHOUT: Flaw> Sealed for Loom<WITHOUT> {}
+// SAFETY: the cells are loom's atomics, and nothing is freed while a model runs.
+unsafe impl<const WITHOUT: Flaw> Sealed for Loom<WITHOUT> {}
 
 impl<const WITHOUT: Flaw> Facade for Loom<WITHOUT> {
     type Cell = AtomicU64;

@@ -63,7 +63,8 @@ fn slot(index: SlotIndex) -> &'static Slot<Checked> {
     unsafe { &*std::ptr::from_ref(slot) }
 }
 
-impl Sealed for Checked {}
+// SAFETY: the machine runs one access at a time, and frees nothing until the threads are done.
+unsafe impl Sealed for Checked {}
 
 impl Facade for Checked {
     type Cell = CheckedCell;

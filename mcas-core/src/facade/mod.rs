@@ -7,6 +7,7 @@
 
 mod bits;
 mod epoch;
+mod exit;
 mod site;
 mod slots;
 mod standard;
@@ -21,9 +22,18 @@ pub use bits::{Address, Handle, MAX_VALUE, Status, Tag};
 pub use site::Site;
 pub use standard::Std;
 
-#[doc(hidden)]
 /// Keeps [`Facade`] open to new methods: only this project's crates implement it.
-pub trait Sealed {}
+///
+/// ```compile_fail,E0200
+/// struct Mine;
+/// impl mcas_core::facade::Sealed for Mine {}
+/// ```
+///
+/// # Safety
+/// Every method of the type's [`Facade`] does what its documentation says. Safe operations rely on
+/// that for the validity of the addresses that they follow.
+#[doc(hidden)]
+pub unsafe trait Sealed {}
 
 /// One entry of an MCAS, as a descriptor holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -116,6 +126,17 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// Compares and swaps, and returns the value found.
     fn cas(cell: &Self::Cell, expected: u64, new: u64, site: Site) -> u64;
 
+    /// Adds to a cell, wrapping, and returns the value found.
+    #[doc(hidden)]
+    fn add(cell: &Self::Cell, amount: i64, site: Site) -> u64 {
+        loop {
+            let old = Self::load(cell, site);
+            if Self::cas(cell, old, old.wrapping_add_signed(amount), site) == old {
+                return old;
+            }
+        }
+    }
+
     /// Names a cell. Under the harness, addresses follow the order of creation, not the heap.
     fn address(cell: &Self::Cell) -> Address;
 
@@ -147,9 +168,31 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// Runs `task` some time after one grace period. The task may take steps.
     ///
     /// # Safety
-    /// The task may run inside any thread's [`Facade::pin`], in the middle of an operation. So it
-    /// must not unwind, and must not call an operation of this crate's words.
+    /// The task may run on any thread, as that unpins inside an operation. So it must not unwind,
+    /// and must not call an operation of this crate's words.
     unsafe fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
+
+    /// Frees an allocation that needs no grace period.
+    ///
+    /// # Safety
+    /// That of [`Facade::retire`], and no thread uses the allocation from now on.
+    #[doc(hidden)]
+    unsafe fn free<T: Send + 'static>(handle: Handle) {
+        // SAFETY: the caller's promise.
+        unsafe { Self::retire::<T>(&Self::pin(), handle, Grace::One) }
+    }
+
+    /// Runs `task`, which may be the user's code, after one grace period and outside any operation.
+    #[doc(hidden)]
+    fn defer_destructor(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
+        // SAFETY: a facade that runs tasks inside operations replaces this method.
+        unsafe { Self::defer(guard, task) }
+    }
+
+    /// Hint: the thread is outside any operation, so tasks of `defer_destructor` may run here.
+    #[doc(hidden)]
+    #[inline]
+    fn run_destructors() {}
 
     /// Hint: something large has been retired, and should not wait for a batch to fill.
     #[inline]

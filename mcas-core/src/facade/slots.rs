@@ -9,7 +9,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
-use super::Std;
+use super::{Std, exit};
 use crate::listing::slot::{Slot, SlotIndex};
 
 static SLOTS: [AtomicPtr<Slot<Std>>; SlotIndex::COUNT] =
@@ -20,21 +20,13 @@ static CLAIMED: [AtomicBool; SlotIndex::COUNT] =
 thread_local! {
     /// Has no destructor, so it can be read to the very end of the thread.
     static OWN: Cell<Option<&'static Slot<Std>>> = const { Cell::new(None) };
-    static AT_EXIT: AtExit = const { AtExit };
-}
-
-struct AtExit;
-
-impl Drop for AtExit {
-    fn drop(&mut self) {
-        give_back();
-    }
 }
 
 /// A thread's hold on its slot.
 pub struct Lease {
     slot: &'static Slot<Std>,
-    /// Taken by a thread-local destructor after `AtExit` ran, so nothing else will give it back.
+    /// Taken by a thread-local destructor after the thread gave its slot back, so nothing else
+    /// will give this one back.
     temporary: bool,
 }
 
@@ -90,12 +82,12 @@ fn claim() -> Lease {
         get(index)
     });
     OWN.set(Some(slot));
-    let temporary = AT_EXIT.try_with(|_| ()).is_err();
+    let temporary = !exit::watch();
     Lease { slot, temporary }
 }
 
 #[cold]
-fn give_back() {
+pub fn give_back() {
     if let Some(slot) = OWN.take() {
         CLAIMED[slot.index().get()].store(false, SeqCst);
     }

@@ -1,8 +1,9 @@
-//! The facade for real threads: std's atomics, and crossbeam-epoch for memory.
+//! The facade for real threads: std's atomics, and epochs for memory.
 
 use std::sync::atomic::{self, AtomicU64, Ordering};
 use std::{hint, ptr};
 
+use super::epoch::Kind::{Chore, Destructor};
 use super::{Address, Facade, Grace, Handle, Sealed, Site, epoch, slots};
 use crate::listing::slot::{Slot, SlotIndex};
 
@@ -19,7 +20,9 @@ fn pointer<T>(handle: Handle) -> *mut Aligned<T> {
     ptr::with_exposed_provenance_mut((handle.bits() << 2) as usize)
 }
 
-impl Sealed for Std {}
+// SAFETY: the cells are atomics, `epoch` keeps the grace periods, and `slots` gives a slot to one
+// thread at a time.
+unsafe impl Sealed for Std {}
 
 impl Facade for Std {
     type Cell = AtomicU64;
@@ -54,6 +57,11 @@ impl Facade for Std {
     }
 
     #[inline]
+    fn add(cell: &AtomicU64, amount: i64, _: Site) -> u64 {
+        cell.fetch_add(amount.cast_unsigned(), Ordering::SeqCst)
+    }
+
+    #[inline]
     fn address(cell: &AtomicU64) -> Address {
         Address::from_bits(ptr::from_ref(cell).expose_provenance() as u64)
     }
@@ -83,17 +91,35 @@ impl Facade for Std {
 
     #[inline]
     unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace) {
-        epoch::defer(guard, move || match grace {
-            // SAFETY: the box is retired once, and the last grace period has passed.
-            Grace::One => drop(unsafe { Box::from_raw(pointer::<T>(handle)) }),
-            // SAFETY: the caller's promise, with one of the two periods gone.
-            Grace::Two => unsafe { Self::retire::<T>(&Self::pin(), handle, Grace::One) },
-        });
+        // SAFETY: the box is retired once, and the last grace period has passed.
+        let free = move || unsafe { Self::free::<T>(handle) };
+        match grace {
+            Grace::One => epoch::defer(guard, Chore, free),
+            Grace::Two => epoch::defer(guard, Chore, move || {
+                epoch::defer(&Self::pin(), Chore, free)
+            }),
+        }
     }
 
     #[inline]
     unsafe fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
-        epoch::defer(guard, task);
+        epoch::defer(guard, Chore, task);
+    }
+
+    #[inline]
+    unsafe fn free<T: Send + 'static>(handle: Handle) {
+        // SAFETY: the box is freed once, and nobody uses it any more.
+        drop(unsafe { Box::from_raw(pointer::<T>(handle)) });
+    }
+
+    #[inline]
+    fn defer_destructor(guard: &Self::Guard, task: impl FnOnce() + Send + 'static) {
+        epoch::defer(guard, Destructor, task);
+    }
+
+    #[inline]
+    fn run_destructors() {
+        epoch::run_destructors();
     }
 
     fn flush() {

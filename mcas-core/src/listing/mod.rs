@@ -22,7 +22,24 @@ pub type Cell<F> = <F as Facade>::Cell;
 pub type Entries = arrayvec::ArrayVec<Update, MAX_ENTRIES>;
 
 /// One thread's visit to shared words, for the length of one operation.
-pub trait Visit: Sized + 'static {
+///
+/// ```compile_fail,E0200
+/// use mcas_core::facade::{Facade, Std};
+///
+/// struct Mine;
+/// impl mcas_core::listing::Visit for Mine {
+///     type Facade = Std;
+///     unsafe fn begin() -> Self { Mine }
+///     fn guard(&self) -> &<Std as Facade>::Guard { unimplemented!() }
+/// }
+/// ```
+///
+/// # Safety
+/// The listings' safe methods follow whatever address they are given. So [`Visit::begin`] must be
+/// the only way to make the type, and it must be pinned for as long as its listing asks. A
+/// procedure that it replaces keeps that listing's invariants, unless the facade frees nothing
+/// while it runs.
+pub unsafe trait Visit: Sized + 'static {
     /// The atomics that it runs on.
     type Facade: Facade;
 
@@ -30,7 +47,8 @@ pub trait Visit: Sized + 'static {
     ///
     /// # Safety
     /// Every cell given to the visit is used by this algorithm alone, and stays in place for a
-    /// grace period after the visit ends. Every value given to it is at most `MAX_VALUE`.
+    /// grace period after the visit ends. Every value given to it is at most `MAX_VALUE`, and every
+    /// address and descriptor is one that its listing could have come by.
     unsafe fn begin() -> Self;
 
     /// The pin that protects this visit.

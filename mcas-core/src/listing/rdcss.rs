@@ -147,7 +147,8 @@ pub trait Rdcss: Visit {
 /// RDCSS as the paper lists it: a fresh descriptor for each call, under one pin.
 pub struct Paper<F: Facade>(F::Guard);
 
-impl<F: Facade> Visit for Paper<F> {
+// SAFETY: its fields are private, and it is pinned throughout.
+unsafe impl<F: Facade> Visit for Paper<F> {
     type Facade = F;
 
     unsafe fn begin() -> Self {

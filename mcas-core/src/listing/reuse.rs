@@ -279,7 +279,8 @@ impl<V: Reuse> Rdcss for V {
 /// A visit that pins when it first needs to. `Variant` tells one algorithm from another.
 pub struct Reusing<F: Facade, Variant = ()>(OnceCell<F::Guard>, [Variant; 0]);
 
-impl<F: Facade, Variant: 'static> Visit for Reusing<F, Variant> {
+// SAFETY: its fields are private, and it stays pinned once `guard` has been called.
+unsafe impl<F: Facade, Variant: 'static> Visit for Reusing<F, Variant> {
     type Facade = F;
 
     #[inline]

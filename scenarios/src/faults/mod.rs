@@ -5,7 +5,8 @@ macro_rules! visit {
     ($name:ident) => {
         pub(super) struct $name(<Checked as Facade>::Guard);
 
-        impl mcas_core::listing::Visit for $name {
+        // SAFETY: only `begin` makes one, and `Checked` frees nothing while a fault runs.
+        unsafe impl mcas_core::listing::Visit for $name {
             type Facade = Checked;
 
             unsafe fn begin() -> Self {

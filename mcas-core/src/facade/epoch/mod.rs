@@ -1,0 +1,206 @@
+//! Grace periods for real threads. Nothing here waits for another thread.
+//!
+//! A thread defers tasks into a bag of its own. When the bag is full, the thread *collects* at its
+//! last unpin: it runs the tasks if no pin is older than they are. Otherwise it leaves them on a
+//! shared pile and nudges the thread with the oldest pin, which collects when it unpins. So a
+//! sealed batch never depends on later traffic to be freed.
+//!
+//! Collecting runs only this crate's chores. Users' destructors may block, panic or call an
+//! operation, so they are set aside for [`run_destructors`].
+
+mod garbage;
+mod pins;
+
+use std::cell::{Cell, RefCell};
+use std::marker::PhantomData;
+use std::mem::{self, ManuallyDrop};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::thread;
+
+use super::exit;
+pub use garbage::Kind;
+use garbage::{Bag, Pile, Task};
+use pins::{Horizon, Latest, Record};
+
+/// The most rounds of one collection. It takes more than one when chores defer chores, or when a
+/// nudge comes too late. What is left after that waits for the thread's next unpin.
+const ROUNDS: usize = 6;
+
+/// Batches whose grace period had not ended when they were last looked at.
+static WAITING: Pile = Pile::new();
+/// The horizon of that look. While a thread is stalled it stays the same, and the pile is let be.
+static SWEPT: Latest = Latest::new();
+/// Batches whose grace period has ended, and that have only destructors left.
+static RIPE: Pile = Pile::new();
+
+struct Local {
+    record: Cell<Option<&'static Record>>,
+    /// Nothing will give the record back when the thread ends, so each last unpin does.
+    temporary: Cell<bool>,
+    guards: Cell<usize>,
+    bag: RefCell<ManuallyDrop<Bag>>,
+    /// The next last unpin is to collect.
+    due: Cell<bool>,
+    collecting: Cell<bool>,
+    destroying: Cell<bool>,
+    deferred_a_destructor: Cell<bool>,
+}
+
+thread_local! {
+    /// Has no destructor, so it can be used to the very end of the thread.
+    static LOCAL: Local = const {
+        Local {
+            record: Cell::new(None),
+            temporary: Cell::new(false),
+            guards: Cell::new(0),
+            bag: RefCell::new(ManuallyDrop::new(Bag::EMPTY)),
+            due: Cell::new(false),
+            collecting: Cell::new(false),
+            destroying: Cell::new(false),
+            deferred_a_destructor: Cell::new(false),
+        }
+    };
+}
+
+/// A pin. It is opaque, so that safe code cannot defer a task through it.
+#[derive(Debug)]
+pub struct Guard(PhantomData<*const ()>);
+
+#[inline]
+pub fn pin() -> Guard {
+    LOCAL.with(|local| {
+        if local.guards.get() == 0 {
+            local.record.get().unwrap_or_else(|| local.join()).pin();
+        }
+        local.guards.update(|guards| guards.strict_add(1));
+    });
+    Guard(PhantomData)
+}
+
+impl Drop for Guard {
+    #[inline]
+    fn drop(&mut self) {
+        LOCAL.with(|local| {
+            local.guards.update(|guards| guards - 1);
+            if local.guards.get() == 0
+                && (local.record.get().is_some_and(Record::unpin) || local.due.get())
+            {
+                local.collect();
+            }
+        });
+    }
+}
+
+#[inline]
+pub fn defer(_: &Guard, kind: Kind, task: impl FnOnce() + Send + 'static) {
+    let task = Task::new(task);
+    LOCAL.with(|local| {
+        if local.bag.borrow_mut().add(kind, task) {
+            local.due.set(true);
+        }
+        if kind == Kind::Destructor {
+            local.deferred_a_destructor.set(true);
+        }
+    });
+}
+
+/// Collects now, or at the last unpin if the thread is pinned.
+pub fn flush() {
+    let _guard = pin();
+    LOCAL.with(|local| local.due.set(true));
+}
+
+/// Runs the destructors whose grace period has ended, unless the thread is pinned, unwinding or in
+/// one of them already. If some panic, the rest still run, and then the first panic goes on.
+#[inline]
+pub fn run_destructors() {
+    if !RIPE.is_empty() {
+        LOCAL.with(Local::run_destructors);
+    }
+}
+
+/// The thread is ending: hands on its tasks, and gives its record back.
+pub fn leave() {
+    if LOCAL.with(|local| local.record.get().is_some()) {
+        LOCAL.with(|local| local.temporary.set(true));
+        flush();
+    }
+}
+
+impl Local {
+    #[cold]
+    fn join(&self) -> &'static Record {
+        let record = Record::claim();
+        self.record.set(Some(record));
+        self.temporary.set(!exit::watch());
+        self.due.set(self.temporary.get());
+        record
+    }
+
+    /// The thread is not pinned.
+    #[cold]
+    fn collect(&self) {
+        if self.collecting.replace(true) {
+            return self.due.set(true);
+        }
+        let finished = (0..ROUNDS).any(|_| self.round());
+        self.due.set(!finished);
+        self.collecting.set(false);
+        if self.temporary.get() {
+            let mut bag = mem::replace(&mut **self.bag.borrow_mut(), Bag::EMPTY);
+            bag.seal().into_iter().for_each(|left| WAITING.push(left));
+            self.record.take().into_iter().for_each(Record::give_back);
+        }
+    }
+
+    /// Returns whether every task has been run, or is now another thread's to run.
+    fn round(&self) -> bool {
+        self.due.set(false);
+        let own = self.bag.borrow_mut().seal();
+        let horizon = Horizon::scan();
+        let sweep = !WAITING.is_empty() && SWEPT.advance(horizon.stamp);
+        let shared = sweep.then(|| WAITING.take()).into_iter().flatten();
+        let over = Pile::new();
+        for batch in shared.chain(own) {
+            let is_over = batch.stamp < horizon.stamp;
+            if is_over { &over } else { &WAITING }.push(batch);
+        }
+        let handed_on = WAITING.is_empty() || horizon.nudge();
+        for mut batch in over.take() {
+            if !batch.chores.is_empty() {
+                // Many chores pin, and a nested pin costs nothing.
+                let _guard = pin();
+                mem::take(&mut batch.chores).into_iter().for_each(Task::run);
+            }
+            if !batch.destructors.is_empty() {
+                RIPE.push(batch);
+            }
+        }
+        handed_on && !self.due.get() && self.bag.borrow().is_empty()
+    }
+
+    #[cold]
+    fn run_destructors(&self) {
+        if self.guards.get() > 0 || thread::panicking() || self.destroying.replace(true) {
+            return;
+        }
+        let mut first_panic = None;
+        loop {
+            self.deferred_a_destructor.set(false);
+            for task in RIPE.take().flat_map(|batch| batch.destructors) {
+                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| task.run())) {
+                    first_panic.get_or_insert(panic);
+                }
+            }
+            // A value may own others, to any depth. This loop frees them with no recursion.
+            if !self.deferred_a_destructor.get() {
+                break;
+            }
+            flush();
+        }
+        self.destroying.set(false);
+        if let Some(panic) = first_panic {
+            resume_unwind(panic);
+        }
+    }
+}
