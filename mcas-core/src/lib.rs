@@ -15,8 +15,9 @@
 //! |---|---|
 //! | make words | [`Word`], [`Words`] |
 //! | load, store or compare-and-swap one | [`Place`], which both dereference to |
-//! | change several at once | [`mcas`], or [`update`] to retry until it works |
-//! | read several at once | [`snapshot`] |
+//! | change several at once | [`mcas`], or [`try_mcas`] to learn which word differed |
+//! | retry until it works | [`update`], [`update_slice`] |
+//! | read several at once | [`snapshot`], [`snapshot_slice`] |
 //! | keep your own type in a word | [`Value`] |
 //! | choose an algorithm | [`algorithm`] |
 //! | change one word depending on another | [`rdcss`] |
@@ -32,19 +33,23 @@
 pub mod algorithm;
 mod error;
 pub mod facade;
+mod failure;
 #[doc(hidden)]
 pub mod listing;
 mod memory;
 mod multi;
 mod place;
 pub mod rdcss;
+mod retry;
 mod value;
 mod word;
 
 pub use error::Error;
 pub use facade::MAX_VALUE;
-pub use multi::{Entry, mcas, snapshot, update};
+pub use failure::{Failure, Mismatch};
+pub use multi::{Entry, mcas};
 pub use place::Place;
+pub use retry::{snapshot, snapshot_slice, try_mcas, update, update_slice};
 pub use value::Value;
 pub use word::{Word, Words};
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use crate::algorithm::{Algorithm, Keep, Operations, Swift};
-use crate::facade::{Facade, Site};
+use crate::facade::{Address, Facade, Site};
 use crate::listing::Cell;
 use crate::memory::Tenure;
 use crate::value::{Value, encode_or_panic};
@@ -24,6 +24,17 @@ impl<A: Algorithm> Untyped<A> {
         let cell = A::Facade::cell(bits, Site::ALLOC);
         Self { cell, link }
     }
+
+    #[inline]
+    pub(crate) fn address(&self) -> Address {
+        A::Facade::address(&self.cell)
+    }
+
+    #[inline]
+    pub(crate) fn load(&self) -> u64 {
+        // SAFETY: the cell is `A`'s alone, and lingers after its owner is dropped.
+        unsafe { A::load(&self.cell) }
+    }
 }
 
 /// One word, borrowed from a [`Word`](crate::Word) or a [`Words`](crate::Words).
@@ -42,6 +53,11 @@ impl<T, A: Algorithm> Place<T, A> {
         // SAFETY: `Place` is a transparent wrapper of `Untyped`.
         unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), words.len()) }
     }
+
+    #[inline]
+    pub(crate) fn untyped(&self) -> &Untyped<A> {
+        &self.word
+    }
 }
 
 impl<T: Value, A: Algorithm> Place<T, A> {
@@ -53,8 +69,7 @@ impl<T: Value, A: Algorithm> Place<T, A> {
 
     #[inline]
     pub(crate) fn load_bits(&self) -> u64 {
-        // SAFETY: the cell is `A`'s alone, and lingers after its owner is dropped.
-        unsafe { A::load(&self.word.cell) }
+        self.word.load()
     }
 
     /// Writes the word.
@@ -67,7 +82,7 @@ impl<T: Value, A: Algorithm> Place<T, A> {
         let bits = encode_or_panic(value);
         let mut keep = Keep::<A>::default();
         A::Tenure::keep(&self.word.link, &mut keep);
-        // SAFETY: as in `load_bits`; the value fits, and `keep` holds the cell.
+        // SAFETY: as in `Untyped::load`; the value fits, and `keep` holds the cell.
         unsafe { A::store(&self.word.cell, bits, keep) }
     }
 

@@ -64,6 +64,11 @@ macro_rules! words {
                 T::decode(bits)
             }
 
+            /// The word's last value.
+            pub fn into_inner(self) -> T {
+                self.load()
+            }
+
             /// Writes the word.
             #[track_caller]
             pub fn store(&self, value: T) {

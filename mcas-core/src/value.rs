@@ -1,6 +1,6 @@
 //! What a word can hold, and how each type becomes 62 bits.
 
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use crate::Error;
 use crate::facade::MAX_VALUE;
@@ -8,14 +8,15 @@ use crate::facade::MAX_VALUE;
 /// A type that a word can hold.
 ///
 /// A word has 62 bits. Every operation checks that a value's encoding is at most [`MAX_VALUE`], and
-/// refuses one that is not: nothing is ever truncated. Words compare encodings.
+/// refuses one that is not: nothing is ever truncated. Words compare encodings, so for an `f32` a
+/// NaN matches itself, and `0.0` does not match `-0.0`.
 ///
 /// | type | what fits |
 /// |---|---|
-/// | `bool`, integers of up to 32 bits | everything |
+/// | `bool`, `char`, `f32`, integers of up to 32 bits | everything |
 /// | `u64`, `usize` | 0 to 2<sup>62</sup> − 1 |
 /// | `i64`, `isize` | −2<sup>61</sup> to 2<sup>61</sup> − 1 |
-/// | `*const T`, `*mut T` | null, and any address that is a multiple of 4 |
+/// | `*const T`, `*mut T`, `Option<NonNull<T>>` | null, and any address that is a multiple of 4 |
 ///
 /// ```
 /// use mcas_core::{Value, Word};
@@ -90,6 +91,8 @@ values! {
     [] i8: |value| value.cast_unsigned().into(), |bits| bits as i8;
     [] i16: |value| value.cast_unsigned().into(), |bits| bits as i16;
     [] i32: |value| value.cast_unsigned().into(), |bits| bits as i32;
+    [] char: |value| value.into(), |bits| char::from_u32(bits as u32).unwrap_or_default();
+    [] f32: |value| value.to_bits().into(), |bits| f32::from_bits(bits as u32);
     // The sign goes to the lowest bit, so that small magnitudes have small encodings.
     [] i64: |value| (value << 1 ^ value >> 63) as u64, |bits| (bits >> 1) as i64 ^ -(bits as i64 & 1);
     [] isize: |value| (value as i64).encode(), |bits| i64::decode(bits) as isize;
@@ -97,4 +100,6 @@ values! {
     [T] *mut T: |value| (value.expose_provenance() as u64).rotate_right(2),
         |bits| ptr::with_exposed_provenance_mut((bits << 2) as usize);
     [T] *const T: |value| value.cast_mut().encode(), |bits| <*mut T>::decode(bits).cast_const();
+    [T] Option<NonNull<T>>: |value| value.map_or(ptr::null_mut(), NonNull::as_ptr).encode(),
+        |bits| NonNull::new(<*mut T>::decode(bits));
 }

@@ -49,6 +49,11 @@ impl<T: Value, A: Algorithm> Word<T, A> {
             value: PhantomData,
         }
     }
+
+    /// The word's last value.
+    pub fn into_inner(self) -> T {
+        self.load()
+    }
 }
 
 impl<T, A: Algorithm> Deref for Word<T, A> {
@@ -92,6 +97,13 @@ impl<T: Value> Words<T> {
     /// If a value does not fit; see [`Value`].
     pub fn new(values: impl IntoIterator<Item = T>) -> Self {
         values.into_iter().collect()
+    }
+}
+
+impl<T: Value, A: Algorithm> Words<T, A> {
+    /// The words' last values.
+    pub fn into_inner(self) -> Vec<T> {
+        self.iter().map(Place::load).collect()
     }
 }
 

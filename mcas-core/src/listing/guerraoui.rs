@@ -92,10 +92,48 @@ pub trait Guerraoui: Visit {
 
     /// Takes `d` to its verdict.
     fn help(&self, d: u64) -> Status {
-        let Descriptor { status, entries } = self.descriptor(d);
-        let all = entries
-            .iter()
-            .all(|&e| Self::Facade::procedure(|| self.acquire(d, e)));
+        let acquire = |&e| {
+            Self::Facade::procedure(|| {
+                let start = Self::Facade::mark();
+                loop {
+                    Self::Facade::forget(start, ());
+                    match self.acquire(d, e) {
+                        Ok(acquired) => return acquired,
+                        Err(other) => self.make_way(other),
+                    }
+                }
+            })
+        };
+        self.decide(d, self.descriptor(d).entries.iter().all(acquire))
+    }
+
+    /// Deals with an undecided descriptor in the way of `help`.
+    fn make_way(&self, other: u64) {
+        self.help(other);
+    }
+
+    /// Takes to its verdict `d`, or the last of a chain of descriptors that hold it up. It is a
+    /// loop, so a long chain takes no stack.
+    fn help_last(&self, mut d: u64) {
+        loop {
+            let mut results = self
+                .descriptor(d)
+                .entries
+                .iter()
+                .map(|&e| self.acquire(d, e));
+            match results.find(|result| *result != Ok(true)) {
+                Some(Err(other)) => d = other,
+                refusal => {
+                    self.decide(d, refusal.is_none());
+                    return;
+                }
+            }
+        }
+    }
+
+    /// Gives `d` the verdict that follows from whether it holds `all` its words, unless it has one.
+    fn decide(&self, d: u64, all: bool) -> Status {
+        let status = &self.descriptor(d).status;
         let verdict = if all {
             Status::Succeeded
         } else {
@@ -107,25 +145,23 @@ pub trait Guerraoui: Visit {
         }
     }
 
-    /// Puts `d` in one word. Gives up if the word differs, or if `d` has been decided.
-    fn acquire(&self, d: u64, e: Update) -> bool {
+    /// Puts `d` in one word, or meets an undecided descriptor there. Gives up if the word differs,
+    /// or if `d` has been decided.
+    fn acquire(&self, d: u64, e: Update) -> Result<bool, u64> {
         let p = self.word(e);
         let start = Self::Facade::mark();
         loop {
             Self::Facade::forget(start, ());
             let content = Self::Facade::load(p, Site::PEEK);
             if content == d {
-                return true;
+                return Ok(true);
             }
-            let Some(value) = self.value(p, content) else {
-                self.help(content);
-                continue;
-            };
+            let value = self.value(p, content).ok_or(content)?;
             if value != e.expected || self.status(d, Site::PHASE1) != Status::Undecided {
-                return false;
+                return Ok(false);
             }
             if Self::Facade::cas(p, content, d, Site::ACQUIRE) == content {
-                return true;
+                return Ok(true);
             }
         }
     }
@@ -165,4 +201,10 @@ pub trait Guerraoui: Visit {
     }
 }
 
-impl<F: Facade> Guerraoui for Paper<F> {}
+impl<F: Facade, const DEPTH: u32> Guerraoui for Paper<F, DEPTH> {
+    fn make_way(&self, other: u64) {
+        if self.deeper(|| self.help(other)).is_none() {
+            self.help_last(other);
+        }
+    }
+}

@@ -116,23 +116,49 @@ pub trait Harris: Rdcss {
     /// Acquires every word, or finds one that differs.
     fn write_all(&self, d: u64) -> Status {
         let start = Self::Facade::mark();
-        'again: loop {
-            for &e in &self.descriptor(d).entries {
-                Self::Facade::forget(start, e);
-                let old = self.acquire(d, e);
-                if Tag::of(old) != Tag::Mcas {
-                    if old != e.expected {
-                        return Status::Failed;
-                    }
-                } else if old != d {
-                    match self.make_way(old) {
-                        Some(verdict) => return verdict,
-                        None => continue 'again,
-                    }
-                }
+        loop {
+            Self::Facade::forget(start, ());
+            let verdict = self
+                .write_once(d)
+                .map_or_else(|other| self.make_way(other), Some);
+            if let Some(verdict) = verdict {
+                return verdict;
             }
-            return Status::Succeeded;
         }
+    }
+
+    /// One pass of `write_all`, which may end at another descriptor.
+    fn write_once(&self, d: u64) -> Result<Status, u64> {
+        let start = Self::Facade::mark();
+        for &e in &self.descriptor(d).entries {
+            Self::Facade::forget(start, e);
+            match self.acquire(d, e) {
+                old if old == e.expected || old == d => {}
+                old if Tag::of(old) == Tag::Mcas => return Err(old),
+                _ => return Ok(Status::Failed),
+            }
+        }
+        Ok(Status::Succeeded)
+    }
+
+    /// Takes to its end `d`, or the last of a chain of descriptors that hold it up. It is a loop,
+    /// so a long chain takes no stack.
+    fn help_last(&self, mut d: u64) {
+        loop {
+            let status = &self.descriptor(d).status;
+            if self.lower().read_control(status, Site::PHASE1) != UNDECIDED {
+                break;
+            }
+            match self.write_once(d) {
+                Ok(verdict) => {
+                    self.lower()
+                        .cas_control(status, UNDECIDED, verdict.on(0), Site::DECIDE);
+                    break;
+                }
+                Err(other) => d = other,
+            }
+        }
+        self.release_all(d);
     }
 
     /// Deals with another descriptor in the way of `write_all`: a verdict, or `None` to start again.
@@ -202,4 +228,11 @@ pub trait Harris: Rdcss {
     }
 }
 
-impl<F: Facade> Harris for Paper<F> {}
+impl<F: Facade, const DEPTH: u32> Harris for Paper<F, DEPTH> {
+    fn make_way(&self, other: u64) -> Option<Status> {
+        if self.deeper(|| self.help(other)).is_none() {
+            self.help_last(other);
+        }
+        None
+    }
+}

@@ -145,19 +145,38 @@ pub trait Rdcss: Visit {
 }
 
 /// RDCSS as the paper lists it: a fresh descriptor for each call, under one pin.
-pub struct Paper<F: Facade>(F::Guard);
+///
+/// The MCASes that run on this visit help by recursion, which they take `DEPTH` calls deep at most.
+pub struct Paper<F: Facade, const DEPTH: u32 = 32> {
+    guard: F::Guard,
+    depth: std::cell::Cell<u32>,
+}
 
-// SAFETY: its fields are private, and it is pinned throughout.
-unsafe impl<F: Facade> Visit for Paper<F> {
-    type Facade = F;
-
-    unsafe fn begin() -> Self {
-        Self(F::pin())
-    }
-
-    fn guard(&self) -> &F::Guard {
-        &self.0
+impl<F: Facade, const DEPTH: u32> Paper<F, DEPTH> {
+    /// Runs `help` one level deeper. Returns `None` if there is no deeper level.
+    pub(super) fn deeper<R>(&self, help: impl FnOnce() -> R) -> Option<R> {
+        let depth = self.depth.get();
+        (depth < DEPTH).then(|| {
+            self.depth.set(depth + 1);
+            let result = help();
+            self.depth.set(depth);
+            result
+        })
     }
 }
 
-impl<F: Facade> Rdcss for Paper<F> {}
+// SAFETY: its fields are private, and it is pinned throughout.
+unsafe impl<F: Facade, const DEPTH: u32> Visit for Paper<F, DEPTH> {
+    type Facade = F;
+
+    unsafe fn begin() -> Self {
+        let (guard, depth) = (F::pin(), 0.into());
+        Self { guard, depth }
+    }
+
+    fn guard(&self) -> &F::Guard {
+        &self.guard
+    }
+}
+
+impl<F: Facade, const DEPTH: u32> Rdcss for Paper<F, DEPTH> {}

@@ -16,6 +16,7 @@ macro_rules! for_each_algorithm {
     )*};
 }
 
+mod chains;
 mod misuse;
 mod sequential;
 mod stress;

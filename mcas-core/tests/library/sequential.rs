@@ -2,9 +2,16 @@
 
 use mcas_core::algorithm::Algorithm;
 use mcas_core::rdcss::{Control, Data};
-use mcas_core::{Entry, Error, MAX_ENTRIES, Words, mcas, snapshot, update};
+use mcas_core::{Entry, Error, Failure, MAX_ENTRIES, Words};
+use mcas_core::{mcas, snapshot, snapshot_slice, try_mcas, update, update_slice};
 
-for_each_algorithm!(agrees_with_an_array, refuses_lists_with_no_meaning, updates);
+for_each_algorithm!(
+    agrees_with_an_array,
+    refuses_lists_with_no_meaning,
+    updates,
+    updates_slices,
+    says_which_word_differed
+);
 
 fn values<A: Algorithm>(words: &Words<u8, A>) -> Vec<u8> {
     words.iter().map(|word| word.load()).collect()
@@ -57,6 +64,17 @@ fn refuses_lists_with_no_meaning<A: Algorithm>() {
         }
     }
     assert_eq!(snapshot([&words[0], &words[0]]), Err(Error::DuplicateWord));
+    assert_eq!(snapshot_slice(&words[..0]), Err(Error::Empty));
+    assert_eq!(
+        snapshot_slice(words.iter().cycle()),
+        Err(Error::TooManyEntries)
+    );
+    assert_eq!(
+        update_slice([&words[0]; 2], |_| true),
+        Err(Error::DuplicateWord)
+    );
+    assert_eq!(try_mcas::<A>([]), Err(Failure::Refused(Error::Empty)));
+    assert_eq!(try_mcas(all().cycle()), Err(Error::TooManyEntries.into()));
     assert_eq!(update::<u8, A, 0>([], Some), Err(Error::Empty));
     assert_eq!(values(&words), [0; MAX_ENTRIES + 1]);
 }
@@ -78,6 +96,50 @@ fn updates<A: Algorithm>() {
     assert_eq!(update(both, interfering), Ok(Some([1, 9])));
     assert_eq!(seen, [[1, 2], [1, 9]]);
     assert_eq!(values(&words), [0, 0]);
+}
+
+fn updates_slices<A: Algorithm>() {
+    for len in [1, 9, MAX_ENTRIES] {
+        let old: Vec<u8> = (0..len as u8).collect();
+        let words: Words<u8, A> = old.iter().copied().collect();
+        let add = |agrees| {
+            move |values: &mut [u8]| {
+                values.iter_mut().for_each(|value| *value += 1);
+                agrees
+            }
+        };
+        assert_eq!(update_slice(&words, add(false)), Ok(None));
+        assert_eq!(snapshot_slice(&words), Ok(old.clone()));
+        assert_eq!(update_slice(&words, add(true)), Ok(Some(old)));
+        assert!(words.into_inner().into_iter().eq(1..=len as u8));
+    }
+
+    let words: Words<u8, A> = [1, 2].into_iter().collect();
+    let interfering = |values: &mut [u8]| {
+        words[0].store(9);
+        values.reverse();
+        true
+    };
+    assert_eq!(update_slice(&words, interfering), Ok(Some(vec![9, 2])));
+    assert_eq!(values(&words), [2, 9]);
+}
+
+fn says_which_word_differed<A: Algorithm>() {
+    let words: Words<u8, A> = [10, 11, 12].into_iter().collect();
+    // Against the order of the addresses, in which most algorithms take them.
+    let order = [2, 0, 1];
+    let entries = |wrong| order.map(|i| words[i].entry(10 + i as u8 + u8::from(i == wrong), 0));
+    for (index, wrong) in order.into_iter().enumerate() {
+        let Err(Failure::Differed(mismatch)) = try_mcas(entries(wrong)) else {
+            panic!("word {wrong} differs");
+        };
+        assert_eq!(mismatch.index(), index);
+        for (i, word) in words.iter().enumerate() {
+            assert_eq!(mismatch.found(word), (i == wrong).then_some(10 + i as u8));
+        }
+    }
+    assert_eq!(try_mcas(entries(usize::MAX)), Ok(()));
+    assert_eq!(values(&words), [0; 3]);
 }
 
 #[test]

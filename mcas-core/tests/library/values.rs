@@ -2,10 +2,10 @@
 
 use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use mcas_core::rdcss::{Control, Data};
-use mcas_core::{Error, MAX_VALUE, Value, Word, Words, mcas, update};
+use mcas_core::{Error, MAX_VALUE, Value, Word, Words, mcas, update, update_slice};
 
 fn kept<T: Value + PartialEq + Debug>(values: &[T]) {
     let word = Word::new(values[0]);
@@ -22,6 +22,11 @@ fn refused<T: Value + PartialEq + Debug>(good: T, bad: T) {
     assert_eq!(mcas([word.entry(good, bad)]), Err(Error::ValueDoesNotFit));
     assert_eq!(mcas([word.entry(bad, good)]), Err(Error::ValueDoesNotFit));
     let updated = update([&word], |_| Some([bad]));
+    assert_eq!(updated, Err(Error::ValueDoesNotFit));
+    let updated = update_slice([&*word], |values| {
+        values[0] = bad;
+        true
+    });
     assert_eq!(updated, Err(Error::ValueDoesNotFit));
     let calls: [&dyn Fn(); 11] = [
         &|| _ = Word::new(bad),
@@ -43,18 +48,27 @@ fn refused<T: Value + PartialEq + Debug>(good: T, bad: T) {
             Some(&Error::ValueDoesNotFit.to_string())
         );
     }
-    assert_eq!([word.load(), data.load(), control.load()], [good; 3]);
+    let last = [word.into_inner(), data.into_inner(), control.into_inner()];
+    assert_eq!(last, [good; 3]);
 }
 
 #[test]
 fn small_types_fit_whole() {
     kept(&[false, true]);
+    kept(&['\0', 'é', '\u{d7ff}', '\u{e000}', char::MAX]);
+    kept(&[f32::NEG_INFINITY, -0.0, 0.0, 1.5, f32::MAX]);
     kept(&[0, 1, u8::MAX]);
     kept(&[0, 1, u16::MAX]);
     kept(&[0, 1, u32::MAX]);
     kept(&[i8::MIN, -1, 0, i8::MAX]);
     kept(&[i16::MIN, -1, 0, i16::MAX]);
     kept(&[i32::MIN, -1, 0, i32::MAX]);
+}
+
+#[test]
+fn a_nan_matches_itself() {
+    let word = Word::new(f32::NAN);
+    assert_eq!(mcas([word.entry(f32::NAN, 1.0)]), Ok(true));
 }
 
 #[test]
@@ -76,7 +90,10 @@ fn pointers_fit_if_aligned() {
     let target = 7u32;
     let highest = ptr::without_provenance(usize::MAX & !3);
     kept(&[ptr::null(), &raw const target, highest]);
+    let some = NonNull::from(&target);
+    kept(&[None, Some(some), None]);
     for offset in 1..4 {
+        refused(None, NonNull::new(some.as_ptr().wrapping_byte_add(offset)));
         refused(ptr::null(), (&raw const target).wrapping_byte_add(offset));
     }
     // SAFETY: it is the pointer to `target`.
