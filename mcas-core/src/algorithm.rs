@@ -33,6 +33,9 @@ impl<A: Operations> Algorithm for A {}
 /// What an operation on `A` keeps in place.
 pub(crate) type Keep<A> = <<A as Operations>::Tenure as Tenure>::Keep;
 
+/// A pin of `A`'s facade.
+pub(crate) type Pin<A> = <<A as Operations>::Facade as Facade>::Guard;
+
 /// The operations of an algorithm, on bare cells.
 ///
 /// # Safety

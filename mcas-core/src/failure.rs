@@ -36,7 +36,8 @@ impl Mismatch {
         self.index
     }
 
-    /// What `word` held, or `None` if another word of the operation is the one that differed.
+    /// What `word` held, or `None` if another word of the operation is the one that differed. A
+    /// mismatch keeps no node alive, so of a [link](crate::owned::Link) it tells only the index.
     pub fn found<T: Value, A: Algorithm>(&self, word: &Place<T, A>) -> Option<T> {
         (word.untyped().address() == self.word).then(|| T::decode(self.found))
     }

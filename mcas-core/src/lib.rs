@@ -19,6 +19,7 @@
 //! | retry until it works | [`update`], [`update_slice`] |
 //! | read several at once | [`snapshot`], [`snapshot_slice`] |
 //! | keep your own type in a word | [`Value`] |
+//! | keep heap values in words, and link them | [`owned`] |
 //! | choose an algorithm | [`algorithm`] |
 //! | change one word depending on another | [`rdcss`] |
 //!
@@ -38,6 +39,7 @@ mod failure;
 pub mod listing;
 mod memory;
 mod multi;
+pub mod owned;
 mod place;
 pub mod rdcss;
 mod retry;

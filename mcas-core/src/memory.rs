@@ -6,6 +6,7 @@
 
 use std::borrow::Borrow;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::{Arc, Weak};
 
@@ -14,7 +15,7 @@ use crate::facade::{Facade, Grace, Handle};
 /// Who, besides a word's owner and pinned threads, may need its memory.
 pub trait Tenure: 'static {
     /// How an allocation `A` is owned.
-    type Owner<A: Send + Sync + 'static>: Send + Sync;
+    type Owner<A: Send + Sync + 'static>: Borrow<A> + Send + Sync;
     /// What stands beside each cell, to lead to its allocation.
     type Link: Send + Sync + 'static;
     /// The allocations that one operation keeps in place.
@@ -24,6 +25,9 @@ pub trait Tenure: 'static {
     fn own<A: Send + Sync + 'static>(
         make: impl FnOnce(&dyn Fn() -> Self::Link) -> A,
     ) -> Self::Owner<A>;
+
+    /// The allocation, unless an operation still keeps it.
+    fn into_inner<A: Send + Sync + 'static>(owner: Self::Owner<A>) -> Option<A>;
 
     /// Adds the allocation of a word that is still owned to `keep`.
     fn keep(link: &Self::Link, keep: &mut Self::Keep);
@@ -37,8 +41,14 @@ impl Tenure for Sole {
     type Link = ();
     type Keep = ();
 
+    #[inline]
     fn own<A: Send + Sync + 'static>(make: impl FnOnce(&dyn Fn()) -> A) -> A {
         make(&|| ())
+    }
+
+    #[inline]
+    fn into_inner<A: Send + Sync + 'static>(owner: A) -> Option<A> {
+        Some(owner)
     }
 
     #[inline]
@@ -55,6 +65,10 @@ impl Tenure for Counted {
 
     fn own<A: Send + Sync + 'static>(make: impl FnOnce(&dyn Fn() -> Self::Link) -> A) -> Arc<A> {
         Arc::new_cyclic(|weak: &Weak<A>| make(&|| weak.clone()))
+    }
+
+    fn into_inner<A: Send + Sync + 'static>(owner: Arc<A>) -> Option<A> {
+        Arc::into_inner(owner)
     }
 
     fn keep(link: &Self::Link, keep: &mut Self::Keep) {
@@ -86,6 +100,21 @@ impl<F: Facade, X: Send + Sync + 'static> Allocation<F, X> {
             Self { handle, types }
         });
         (owner, content.expect("`own` calls its argument"))
+    }
+
+    #[inline]
+    pub(crate) fn handle(&self) -> Handle {
+        self.handle
+    }
+
+    /// Frees it with no grace period.
+    ///
+    /// # Safety
+    /// It holds no word, and nobody uses it any more.
+    #[inline]
+    pub(crate) unsafe fn free(self) {
+        // SAFETY: the caller's promise, and this keeps it from being retired as well.
+        unsafe { F::free::<X>(ManuallyDrop::new(self).handle) }
     }
 }
 

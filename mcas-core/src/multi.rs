@@ -3,21 +3,27 @@
 use std::fmt;
 use std::mem::MaybeUninit;
 
-use crate::algorithm::{Algorithm, Keep, Swift};
-use crate::facade::Update;
+use crate::algorithm::{Algorithm, Keep, Pin, Swift};
+use crate::facade::{Facade, Update};
 use crate::memory::Tenure;
 use crate::place::Untyped;
 use crate::value::fit;
 use crate::{Error, MAX_ENTRIES};
 
-/// One word's part in an [`mcas`], made by [`Place::entry`](crate::Place::entry). Entries of words with different value
-/// types have the same type.
+/// One word's part in an [`mcas`], made by [`Place::entry`](crate::Place::entry) or
+/// [`Link::entry`](crate::owned::Link::entry). Entries of words with different value types have the
+/// same type.
 #[must_use = "an entry does nothing until it is given to `mcas`"]
 pub struct Entry<'w, A: Algorithm = Swift> {
     pub(crate) word: &'w Untyped<A>,
     pub(crate) expected: u64,
     pub(crate) new: u64,
+    pub(crate) recount: Option<Recount<A>>,
 }
+
+/// For a word that owns what it holds, what to do with its old and its new value after a success,
+/// under a pin that began before the operation.
+type Recount<A> = unsafe fn(&Pin<A>, u64, u64);
 
 impl<A: Algorithm> Clone for Entry<'_, A> {
     fn clone(&self) -> Self {
@@ -63,6 +69,8 @@ pub fn mcas<'w, A: Algorithm>(
     // Not an `ArrayVec`: with its length in memory, the compiler loses track of a constant one.
     let mut buffer = [MaybeUninit::uninit(); MAX_ENTRIES];
     let mut len = 0;
+    let mut owning = [MaybeUninit::uninit(); MAX_ENTRIES];
+    let mut owners = 0;
     let mut keep = Keep::<A>::default();
     let mut all_bits = 0;
     for entry in entries {
@@ -72,11 +80,25 @@ pub fn mcas<'w, A: Algorithm>(
         len += 1;
         A::Tenure::keep(&entry.word.link, &mut keep);
         all_bits |= entry.expected | entry.new;
+        if let Some(recount) = entry.recount {
+            owning[owners].write((recount, entry.expected, entry.new));
+            owners += 1;
+        }
     }
     fit(all_bits)?;
     // SAFETY: the first `len` have just been written.
     let updates = unsafe { buffer[..len].assume_init_mut() };
+    let pin = (owners > 0).then(A::Facade::pin);
     // SAFETY: the cells are `A`'s alone, are borrowed for `'w`, and linger after their owners are
     // dropped. The values fit, and `keep` holds the cells.
-    unsafe { A::mcas(updates, keep) }
+    let result = unsafe { A::mcas(updates, keep) };
+    if let (Some(pin), Ok(true)) = (&pin, result) {
+        // SAFETY: the first `owners` have been written, and each of those changes has been made.
+        unsafe {
+            for &(recount, old, new) in owning[..owners].assume_init_ref() {
+                recount(pin, old, new);
+            }
+        }
+    }
+    result
 }

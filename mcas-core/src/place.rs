@@ -125,6 +125,7 @@ impl<T: Value, A: Algorithm> Place<T, A> {
             word,
             expected,
             new,
+            recount: None,
         }
     }
 }

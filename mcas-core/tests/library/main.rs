@@ -18,6 +18,7 @@ macro_rules! for_each_algorithm {
 
 mod chains;
 mod misuse;
+mod owned;
 mod sequential;
 mod stress;
 mod values;

@@ -22,7 +22,7 @@ for_each_algorithm!(
 const WORDS: usize = 4;
 
 /// Calls `step` again and again on many threads, and adds up what it returns.
-fn hammer<const N: usize>(step: impl Fn(usize, &mut Rng) -> [i64; N] + Sync) -> [i64; N] {
+pub fn hammer<const N: usize>(step: impl Fn(usize, &mut Rng) -> [i64; N] + Sync) -> [i64; N] {
     let threads = 4 * thread::available_parallelism().map_or(2, usize::from);
     let time = env::var("MCAS_STRESS_MS").map_or(400, |ms| ms.parse().expect("MCAS_STRESS_MS"));
     let end = Instant::now() + Duration::from_millis(time);

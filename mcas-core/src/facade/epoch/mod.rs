@@ -43,7 +43,6 @@ struct Local {
     due: Cell<bool>,
     collecting: Cell<bool>,
     destroying: Cell<bool>,
-    deferred_a_destructor: Cell<bool>,
 }
 
 thread_local! {
@@ -57,7 +56,6 @@ thread_local! {
             due: Cell::new(false),
             collecting: Cell::new(false),
             destroying: Cell::new(false),
-            deferred_a_destructor: Cell::new(false),
         }
     };
 }
@@ -97,9 +95,6 @@ pub fn defer(_: &Guard, kind: Kind, task: impl FnOnce() + Send + 'static) {
     LOCAL.with(|local| {
         if local.bag.borrow_mut().add(kind, task) {
             local.due.set(true);
-        }
-        if kind == Kind::Destructor {
-            local.deferred_a_destructor.set(true);
         }
     });
 }
@@ -185,18 +180,10 @@ impl Local {
             return;
         }
         let mut first_panic = None;
-        loop {
-            self.deferred_a_destructor.set(false);
-            for task in RIPE.take().flat_map(|batch| batch.destructors) {
-                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| task.run())) {
-                    first_panic.get_or_insert(panic);
-                }
+        for task in RIPE.take().flat_map(|batch| batch.destructors) {
+            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| task.run())) {
+                first_panic.get_or_insert(panic);
             }
-            // A value may own others, to any depth. This loop frees them with no recursion.
-            if !self.deferred_a_destructor.get() {
-                break;
-            }
-            flush();
         }
         self.destroying.set(false);
         if let Some(panic) = first_panic {
