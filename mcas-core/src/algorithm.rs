@@ -1,6 +1,6 @@
 //! The algorithms that a [`Word`](crate::Word) can run on.
 //!
-//! All are lock-free and linearizable, and differ in speed. A word's algorithm is part of its type,
+//! All are lock-free and linearizable, and [`Feldman`] is wait-free. A word's algorithm is part of its type,
 //! so one `mcas` cannot mix two.
 //!
 //! ```
@@ -17,6 +17,7 @@ use std::marker::PhantomData;
 
 use crate::Error;
 use crate::facade::{Facade, Std, Update};
+use crate::listing::feldman::{Announcing, Feldman as _};
 use crate::listing::guerraoui::Guerraoui as GuerraouiListing;
 use crate::listing::harris::Harris as HarrisListing;
 use crate::listing::rdcss::Paper;
@@ -58,7 +59,7 @@ mod sealed {
 macro_rules! algorithms {
     ($(
         $(#[$doc:meta])*
-        $name:ident: $tenure:ty {
+        $name:ident $(<$limit:ident = $default:literal>)?: $tenure:ty {
             load($p:ident) = $load:expr;
             store($($store_inputs:pat_param),*) = $store:expr;
             mcas($($mcas_inputs:pat_param),*) = $mcas:expr;
@@ -66,11 +67,11 @@ macro_rules! algorithms {
     )*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug)]
-        pub struct $name<F = Std>(PhantomData<F>);
+        pub struct $name<F = Std $(, const $limit: u32 = $default)?>(PhantomData<F>);
 
-        impl<F> sealed::Sealed for $name<F> {}
+        impl<F $(, const $limit: u32)?> sealed::Sealed for $name<F $(, $limit)?> {}
 
-        impl<F: Facade> Operations for $name<F> {
+        impl<F: Facade $(, const $limit: u32)?> Operations for $name<F $(, $limit)?> {
             type Facade = F;
             type Tenure = $tenure;
 
@@ -120,6 +121,18 @@ algorithms! {
         load(p) = GuerraouiListing::load(&Paper::<F>::begin(), p);
         store(p, value, keep) = GuerraouiListing::store(&Paper::<F>::begin(), p, value, keep);
         mcas(entries, keep) = GuerraouiListing::mcas(&Paper::<F>::begin(), entries, keep);
+    }
+
+    /// Wait-free, after Feldman, LaBorde and Dechev: `3k + 1` CASes and `k + 1` descriptors. An
+    /// operation that has had `TRIES` tries announces itself, and the other threads finish it.
+    ///
+    /// `load`, `store` and [`mcas`](crate::mcas) end in a bounded number of accesses, whatever other
+    /// threads do. What is built of them by a loop, such as `update`, is only lock-free, and so is
+    /// the reclaiming of memory.
+    Feldman<TRIES = 16>: Sole {
+        load(p) = Announcing::<F, TRIES>::load(p);
+        store(p, value, ()) = Announcing::<F, TRIES>::begin().store(p, value);
+        mcas(entries, ()) = Announcing::<F, TRIES>::begin().mcas(entries);
     }
 
     /// The algorithm of Harris, Fraser and Pratt as published: `3k + 1` CASes and `k + 1`

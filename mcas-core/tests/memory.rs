@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::sync::mpsc;
 use std::{array, thread};
 
-use mcas_core::algorithm::{Algorithm, Guerraoui, Harris, Reuse, Swift};
+use mcas_core::algorithm::{Algorithm, Feldman, Guerraoui, Harris, Reuse, Swift};
 use mcas_core::facade::{Facade, Std};
 use mcas_core::{Word, Words, mcas, update};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
@@ -146,6 +146,7 @@ fn memory_is_flat() {
     assert!(algorithm_stays_flat::<Reuse>() < 10_000);
     assert!(algorithm_stays_flat::<Guerraoui>() > 100_000);
     assert!(algorithm_stays_flat::<Harris>() > 100_000);
+    assert!(algorithm_stays_flat::<Feldman>() > 100_000);
 
     // These are more threads than there are slots.
     let count = Word::new(0u32);

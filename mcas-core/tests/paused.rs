@@ -10,7 +10,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use mcas_core::algorithm::{Algorithm, Guerraoui, Harris, Swift};
+use mcas_core::algorithm::{Algorithm, Feldman, Guerraoui, Harris, Swift};
 use mcas_core::{Words, update};
 
 /// Turns a hang into a failure.
@@ -95,4 +95,5 @@ fn a_paused_thread_stops_nobody() {
     at_every_call::<Swift>();
     at_every_call::<Harris>();
     at_every_call::<Guerraoui>();
+    at_every_call::<Feldman>();
 }

@@ -81,6 +81,10 @@ impl<const WITHOUT: Flaw> Facade for Loom<WITHOUT> {
         unsafe { Self::lease() }
     }
 
+    fn next_slot(only: SlotIndex) -> SlotIndex {
+        only
+    }
+
     fn pin() {}
 
     fn allocate<T>(_: impl FnOnce() -> T) -> Handle {

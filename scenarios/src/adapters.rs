@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use mcas_core::facade::{Facade, Site, Update};
+use mcas_core::listing::feldman::Feldman;
 use mcas_core::listing::guerraoui::Guerraoui;
 use mcas_core::listing::harris::Harris;
 use mcas_core::listing::rdcss::{Rdcss, Request};
@@ -10,6 +11,8 @@ use mcas_core::listing::reuse::Reuse;
 use mcas_core::listing::{Cell, Visit};
 use mcas_harness::spans::{McasSpans, RdcssSpans};
 use mcas_harness::{Algorithm, Checked, McasAdapter, RdcssAdapter};
+
+use crate::spans::ChildSpans;
 
 type Word = Cell<Checked>;
 
@@ -26,6 +29,7 @@ struct Helping;
 struct Opportunistic;
 struct Reusing;
 struct Detaching;
+struct Announcing;
 
 fn visit<L: Visit<Facade = Checked>>() -> L {
     // SAFETY: a run's words belong to one algorithm and outlive its threads, and a scenario's
@@ -125,6 +129,7 @@ mcas_adapter!(
     |v: &L, p, value| v.store(p, value, ()),
     |v: &L, entries: &mut [Update]| v.mcas(entries, ())
 );
+mcas_adapter!(Feldman as Announcing, L::look_through, L::store, L::mcas);
 
 /// An RDCSS with the paper's spans.
 pub(crate) fn rdcss<L: Rdcss<Facade = Checked>>(name: &str) -> Algorithm {
@@ -154,4 +159,9 @@ pub(crate) fn reusing<L: Reuse<Facade = Checked>>(name: &str) -> Algorithm {
 /// An MCAS that leaves its descriptors in the words.
 pub(crate) fn detaching<L: Guerraoui<Facade = Checked>>(name: &str) -> Algorithm {
     Algorithm::mcas::<Listing<L, Detaching>>(name).spans(McasSpans::new())
+}
+
+/// An MCAS whose words hold children of its descriptors.
+pub(crate) fn announcing<L: Feldman<Facade = Checked>>(name: &str) -> Algorithm {
+    Algorithm::mcas::<Listing<L, Announcing>>(name).spans(ChildSpans)
 }

@@ -1,11 +1,15 @@
 //! The correct algorithms, by name.
 
-use mcas_core::algorithm::{Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
+use mcas_core::algorithm::{Feldman, Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
 use mcas_harness::spans::{McasSpans, RdcssSpans};
 use mcas_harness::{Algorithm, Checked};
 
 use crate::adapters::on_rdcss;
 use crate::shipped::{Mcas, Rdcss};
+use crate::spans::ChildSpans;
+
+/// The first setback leads to an announcement, so that small scenarios have them.
+pub(crate) const FELDMAN_TRIES: u32 = 1;
 
 /// Every correct algorithm. Each runs through the public API of `mcas-core`.
 pub fn algorithms() -> Vec<Algorithm> {
@@ -24,6 +28,9 @@ pub fn algorithms() -> Vec<Algorithm> {
             .described("k+1 CASes, after Guerraoui, Kogan, Marathe and Zablotchi"),
         on_rdcss::<Mcas<Swift<Checked>>>("swift")
             .described("the library's default: one private attempt, and then reuse"),
+        Algorithm::mcas::<Mcas<Feldman<Checked, FELDMAN_TRIES>>>("feldman")
+            .spans(ChildSpans)
+            .described("wait-free, after Feldman, LaBorde and Dechev"),
     ]
 }
 

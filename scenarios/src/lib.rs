@@ -18,6 +18,7 @@ mod algorithms;
 mod builtin;
 mod faults;
 mod shipped;
+mod spans;
 
 pub use algorithms::{algorithm, algorithms};
 pub use builtin::{scenario, scenarios};

@@ -89,6 +89,11 @@ pub(crate) fn cell(value: u64, site: Site) -> WordId {
     })
 }
 
+/// How many threads the run has, besides the main one.
+pub(crate) fn thread_count() -> usize {
+    world::with(|w| w.thread_count)
+}
+
 /// How many cells the run has.
 pub(crate) fn cell_count() -> usize {
     world::with(|w| w.values.len())

@@ -75,6 +75,8 @@ pub(super) struct World {
     pub shared: Kept,
     pub memory: Memory,
     pub threads: [Thread; THREAD_SLOTS],
+    /// How many of them run, besides the main one.
+    pub thread_count: usize,
 }
 
 impl World {
@@ -97,6 +99,7 @@ impl World {
         self.pointers.clear();
         self.shared.clear();
         self.memory.clear();
+        self.thread_count = outline.lengths.len() - 1;
         for thread in &mut self.threads[..outline.lengths.len()] {
             let mut due = std::mem::take(&mut thread.due);
             due.clear();

@@ -145,6 +145,11 @@ impl Facade for Checked {
         slot(index)
     }
 
+    /// The main thread runs beside no other, so the ring leaves its slot out.
+    fn next_slot(index: SlotIndex) -> SlotIndex {
+        SlotIndex::new((index.get() % inside::thread_count().max(1) + 1) as u16)
+    }
+
     #[inline]
     fn call(site: Site, call: Call, body: impl FnOnce() -> u64) -> u64 {
         let op = match call {

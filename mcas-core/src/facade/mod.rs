@@ -212,9 +212,14 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// Any thread's slot. Slots are never freed.
     ///
     /// # Safety
-    /// `index` is that of a slot that has been leased.
+    /// `index` is that of a slot that has been leased, or came from [`Facade::next_slot`].
     #[doc(hidden)]
     unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self>;
+
+    /// The slot after `index`, in a ring that has the slot of every thread that may run beside
+    /// another.
+    #[doc(hidden)]
+    fn next_slot(index: SlotIndex) -> SlotIndex;
 
     /// Label: `body` is one call into the lower layer, made from `site` of the upper one.
     #[inline]

@@ -1,7 +1,8 @@
 //! Which real thread has which slot.
 //!
 //! A thread claims the first free slot when it first needs one, and gives it back when it exits.
-//! A slot is never freed, and its sequence numbers go on from one holder to the next.
+//! A slot is never freed, and its sequence numbers go on from one holder to the next. The slots
+//! that have been made are always the first so many.
 
 use std::cell::Cell;
 use std::ops::Deref;
@@ -65,22 +66,38 @@ pub fn get(index: SlotIndex) -> &'static Slot<Std> {
 }
 
 #[inline]
+pub fn next(index: SlotIndex) -> SlotIndex {
+    let next = SlotIndex::new((index.get() as u16).wrapping_add(1));
+    made(next).map_or(SlotIndex::new(0), Slot::index)
+}
+
+#[inline]
 fn made(index: SlotIndex) -> Option<&'static Slot<Std>> {
     // SAFETY: the table holds only null and leaked boxes.
     unsafe { SLOTS[index.get()].load(SeqCst).as_ref() }
 }
 
+/// Threads that race each make the slot, so that none waits for another.
+fn make(index: SlotIndex) {
+    let slot = Box::into_raw(Box::new(Slot::new(index)));
+    let kept = SLOTS[index.get()].compare_exchange(ptr::null_mut(), slot, SeqCst, SeqCst);
+    if kept.is_err() {
+        // SAFETY: no other thread has seen it.
+        drop(unsafe { Box::from_raw(slot) });
+    }
+}
+
 #[cold]
 fn claim() -> Lease {
-    let free = (0..=u16::MAX).map(SlotIndex::new).find(|index| {
+    let free = (0..=u16::MAX).map(SlotIndex::new).find(|&index| {
+        if made(index).is_none() {
+            make(index);
+        }
         let claimed = &CLAIMED[index.get()];
         !claimed.load(SeqCst) && !claimed.swap(true, SeqCst)
     });
     let index = free.expect("more than 65,536 live threads have changed a word of mcas-core");
-    let slot = made(index).unwrap_or_else(|| {
-        SLOTS[index.get()].store(Box::into_raw(Box::new(Slot::new(index))), SeqCst);
-        get(index)
-    });
+    let slot = get(index);
     OWN.set(Some(slot));
     let temporary = !exit::watch();
     Lease { slot, temporary }

@@ -139,4 +139,9 @@ impl Facade for Std {
     unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self> {
         slots::get(index)
     }
+
+    #[inline]
+    fn next_slot(index: SlotIndex) -> SlotIndex {
+        slots::next(index)
+    }
 }

@@ -4,6 +4,7 @@
 //! procedure and keep the rest. This module serves the project's other crates and is not a stable
 //! API.
 
+pub mod feldman;
 pub mod guerraoui;
 pub mod harris;
 pub mod layer;

@@ -13,8 +13,8 @@
 //! The sequence number of an MCAS descriptor is part of its status word.
 
 use std::array;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU16, AtomicU64};
 
 use super::Entries;
 use crate::MAX_ENTRIES;
@@ -158,6 +158,10 @@ pub struct Slot<F: Facade> {
     rdcss_name: Field<F>,
     rdcss: Fields<F>,
     index: SlotIndex,
+    /// The slot whose announcement was looked at last. It is the holder's alone, as a `Latest` is.
+    turn: AtomicU16,
+    /// The [`feldman`](super::feldman) descriptor that the holder asks others to finish, or 0.
+    pub announced: F::Cell,
 }
 
 impl<F: Facade> Slot<F> {
@@ -175,12 +179,24 @@ impl<F: Facade> Slot<F> {
             rdcss_name: Field::new(),
             rdcss: Fields::new(),
             index,
+            turn: AtomicU16::new(index.0),
+            announced: F::cell(0, Site::FIELD),
         }
     }
 
     /// Which slot this is.
     pub fn index(&self) -> SlotIndex {
         self.index
+    }
+
+    /// Owner: each of the other slots in turn, if there are any.
+    pub fn next_turn(&self) -> Option<SlotIndex> {
+        let mut next = F::next_slot(SlotIndex(self.turn.load(Relaxed)));
+        if next == self.index {
+            next = F::next_slot(next);
+        }
+        self.turn.store(next.0, Relaxed);
+        (next != self.index).then_some(next)
     }
 
     /// Owner: the name of the next MCAS descriptor. Its status word must be stored before

@@ -41,6 +41,7 @@ macro_rules! fault {
     };
 }
 
+mod feldman;
 mod guerraoui;
 mod harris;
 mod rdcss;
@@ -171,6 +172,12 @@ pub fn faults() -> Vec<Fault> {
             "early-detach",
             "early-detach",
             "a descriptor is detached without waiting for its helpers",
+        ),
+        fault(
+            adapters::announcing::<feldman::ReleaseStray>,
+            "release-stray",
+            "early-detach",
+            "a late helper's child is released to the new value, where it should be evicted",
         ),
     ]
 }

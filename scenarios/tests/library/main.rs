@@ -3,13 +3,14 @@
 /// Makes a test for each algorithm out of each generic function named.
 macro_rules! for_each_algorithm {
     ($test:ident) => {
-        for_each_algorithm!($test: swift Swift, reuse Reuse, guerraoui Guerraoui, harris Harris);
+        for_each_algorithm!($test: swift Swift, reuse Reuse, guerraoui Guerraoui, harris Harris,
+            feldman Feldman<2>);
     };
-    ($test:ident: $($name:ident $algorithm:ident),*) => {
+    ($test:ident: $($name:ident $algorithm:ident $(<$tries:literal>)?),*) => {
         mod $test {$(
             #[test]
             fn $name() {
-                super::$test::<mcas_core::algorithm::$algorithm<mcas_harness::Checked>>();
+                super::$test::<mcas_core::algorithm::$algorithm<mcas_harness::Checked $(, $tries)?>>();
             }
         )*}
     };
@@ -17,4 +18,7 @@ macro_rules! for_each_algorithm {
 
 mod deque;
 mod dropped_words;
+mod limits;
+mod list;
 mod retries;
+mod starvation;

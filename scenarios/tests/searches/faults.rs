@@ -35,7 +35,9 @@ fn expected(fault: &str) -> Expected {
             linearizable: Some(true),
             ..axiom("rdcss", &[S3, C4])
         },
-        "plain-cas-install" | "release-new-on-failure" | "early-detach" => axiom("mcas", &[S7, C4]),
+        "plain-cas-install" | "release-new-on-failure" | "early-detach" | "release-stray" => {
+            axiom("mcas", &[S7, C4])
+        }
         "own-verdict" | "fail-on-descriptor" | "trust-undecided" | "ignore-status" => {
             axiom("mcas", &[S3, C4])
         }

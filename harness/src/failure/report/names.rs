@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::case::Case;
 use crate::input::text::{abridged, printable};
-use crate::record::history::{Entry, Event, Op, Output};
+use crate::record::history::{Descriptor, Entry, Event, Op, Output};
 use crate::record::ids::{BlockId, EventId, ThreadId, WordId};
 use crate::record::trace::{SourceLine, Trace};
 use crate::scenario::WordDecl;
@@ -86,7 +86,25 @@ impl<'a> Names<'a> {
                 }
             }
         }
+        for step in &trace.steps {
+            // A descriptor that is offered to another's row stands for that one, whoever made it.
+            if let Some((parent, _)) = step.op.word().and_then(|cell| names.row(cell))
+                && let Some(child) = stored(step.op).and_then(|c| names.descriptors.get_mut(&c))
+            {
+                (child.thread, child.op) =
+                    (trace.ops[parent.owner.index()].thread, Some(parent.owner));
+            }
+        }
         names
+    }
+
+    /// For a cell that was allocated with a descriptor, that descriptor and how far it is past the
+    /// status word.
+    fn row(&self, cell: WordId) -> Option<(&'a Descriptor, usize)> {
+        let block = |cell: WordId| self.trace.cells.get(cell.index())?.block;
+        let (own, mut descriptors) = (block(cell)?, self.trace.descriptors.iter());
+        let d = descriptors.find(|d| d.status < cell && block(d.status) == Some(own))?;
+        Some((d, cell.index() - d.status.index()))
     }
 
     /// Names `bits`, if it is a descriptor that has no name yet.
@@ -134,6 +152,9 @@ impl<'a> Names<'a> {
     pub fn word(&self, word: WordId) -> String {
         if let Some(decl) = self.words.get(word.index()) {
             return user_text(&decl.name, NAME_CHARS);
+        }
+        if let Some((d, row)) = self.row(word) {
+            return format!("{}.row{row}", self.descriptors[&d.bits].name);
         }
         let number = word.index() - self.words.len() + 1;
         match self.status_words.get(&word) {
