@@ -44,7 +44,7 @@ impl<A: Algorithm> Counters for Words<u64, A> {
     }
 }
 
-fn zeros<T>(len: usize, zero: impl Fn() -> T) -> Box<[T]> {
+pub fn zeros<T>(len: usize, zero: impl Fn() -> T) -> Box<[T]> {
     (0..len).map(|_| zero()).collect()
 }
 

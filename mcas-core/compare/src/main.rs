@@ -2,27 +2,38 @@
 //! tables of `docs/performance.md`. With `--speed` it leaves out the memory table.
 
 mod contestants;
+mod heap;
 mod memory;
 mod workload;
 
 use std::process::ExitCode;
 
 use contestants::{Bare, Kcas, MutexPerWord, Mwcas, OneMutex};
+use heap::{MwcasHeap, Owned, Tracked};
 use mcas_core::Words;
-use mcas_core::algorithm::{Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
+use mcas_core::algorithm::{Feldman, Guerraoui, Harris, HarrisOpportunistic, Reuse, Swift};
 use workload::{Mix, Workload, sample};
 
 const ROUNDS: usize = 25;
 
 type Sampler = fn(Workload) -> Option<f64>;
 
-fn contestants<const K: usize>() -> [(&'static str, Sampler); 10] {
+/// In each list of contestants, the others are measured against the first.
+type Contestant = (&'static str, Sampler);
+
+const ON_THE_HEAP: [Contestant; 2] = [
+    ("owned", sample::<Owned, 2>),
+    ("mwcas", sample::<MwcasHeap, 2>),
+];
+
+fn contestants<const K: usize>() -> [Contestant; 11] {
     [
         ("swift", sample::<Words<u64, Swift>, K>),
         ("reuse", sample::<Words<u64, Reuse>, K>),
         ("guerraoui", sample::<Words<u64, Guerraoui>, K>),
         ("harris", sample::<Words<u64, Harris>, K>),
         ("harris-opp.", sample::<Words<u64, HarrisOpportunistic>, K>),
+        ("feldman", sample::<Words<u64, Feldman>, K>),
         ("bare", sample::<Bare, K>),
         ("mutex each", sample::<MutexPerWord, K>),
         ("one mutex", sample::<OneMutex, K>),
@@ -39,11 +50,14 @@ struct Row {
 }
 
 impl Row {
+    fn measure<const K: usize>(workload: Workload) -> Self {
+        Self::of(contestants::<K>(), K, workload)
+    }
+
     /// The contestants take turns, so that all meet the same noise. On one thread noise only adds,
     /// so the least time counts. On two, a thread that is descheduled lifts the contention, so the
     /// median counts.
-    fn measure<const K: usize>(workload: Workload) -> Self {
-        let contestants = contestants::<K>();
+    fn of<const N: usize>(contestants: [Contestant; N], k: usize, workload: Workload) -> Self {
         let round = |_| contestants.map(|(_, sample)| sample(workload));
         let rounds: Vec<_> = (0..ROUNDS).map(round).collect();
         let time = |column: usize| {
@@ -53,20 +67,16 @@ impl Row {
             (contestants[column].0, samples.get(rank).copied())
         };
         let times = (0..contestants.len()).map(time).collect();
-        Self {
-            k: K,
-            workload,
-            times,
-        }
+        Self { k, workload, times }
     }
 
     fn time(&self, name: &str) -> Option<f64> {
         self.times.iter().find(|(n, _)| *n == name)?.1
     }
 
-    /// The time of `name` over that of the default algorithm.
+    /// The time of `name` over that of the first contestant.
     fn against(&self, name: &str) -> Option<f64> {
-        Some(self.time(name)? / self.time("swift")?)
+        Some(self.time(name)? / self.times[0].1?)
     }
 
     fn label(&self) -> String {
@@ -96,11 +106,12 @@ fn figure(value: Option<f64>) -> String {
 
 fn print_times(rows: &[Row]) {
     let names: Vec<_> = rows[0].times.iter().map(|(name, _)| *name).collect();
-    let leading = ["operation", "threads", "words", "swift, ns"];
+    let first = format!("{}, ns", names[0]);
+    let leading = ["operation", "threads", "words", &first];
     header(&[&leading, &names[1..]].concat());
     for row in rows {
         let ratios: Vec<_> = names[1..].iter().map(|n| figure(row.against(n))).collect();
-        let time = figure(row.time("swift"));
+        let time = figure(row.time(names[0]));
         println!("| {} | {time} | {} |", row.label(), ratios.join(" | "));
     }
 }
@@ -120,7 +131,7 @@ enum Target {
     AtMost(f64),
 }
 
-fn print_targets(rows: &[Row]) {
+fn print_targets(rows: &[Row], heap_rows: &[Row]) {
     let of = |mix| rows.iter().filter(move |row| row.workload.mix == mix);
     let alone = || of(Mix::Updates).filter(|row| row.workload.threads == 1);
     let over_bare = |row: &Row| row.against("bare").map(f64::recip);
@@ -145,6 +156,11 @@ fn print_targets(rows: &[Row]) {
         Target::AtMost(2.0),
         of(Mix::Loads).filter_map(over_bare),
     );
+    print_target(
+        "mwcas over owned, two heap values",
+        Target::AtLeast(2.0),
+        heap_rows.iter().filter_map(|row| row.against("mwcas")),
+    );
 }
 
 fn print_memory() {
@@ -162,6 +178,14 @@ fn print_memory() {
     row("reuse", memory::growth::<Words<u64, Reuse>>());
     row("guerraoui", memory::growth::<Words<u64, Guerraoui>>());
     row("harris", memory::growth::<Words<u64, Harris>>());
+    row("feldman", memory::growth::<Words<u64, Feldman>>());
+    row("owned values", memory::growth::<Owned<Tracked>>());
+    mcas_core::owned::pin().flush();
+    assert_eq!(
+        Tracked::alive(),
+        0,
+        "as many values are dropped as are made"
+    );
     println!();
 }
 
@@ -191,6 +215,10 @@ fn main() -> ExitCode {
     rows.extend(workloads(Mix::Loads, &[1]).map(Row::measure::<1>));
     print_times(&rows);
     println!();
-    print_targets(&rows);
+    let on_the_heap = |workload| Row::of(ON_THE_HEAP, 2, workload);
+    let heap_rows = Vec::from_iter(workloads(Mix::Updates, &[1, 2]).map(on_the_heap));
+    print_times(&heap_rows);
+    println!();
+    print_targets(&rows, &heap_rows);
     ExitCode::SUCCESS
 }
