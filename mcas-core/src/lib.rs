@@ -30,6 +30,8 @@
 //! - The default algorithm tells a thread's operations apart by a 46-bit sequence number. It goes
 //!   wrong only if one thread stays paused inside an operation while another makes an exact
 //!   multiple of 2<sup>46</sup> descriptors: eight days of doing nothing else, at 10 ns each.
+//! - No operation waits for another thread, provided that the allocator does not.
+//! - A signal handler or an allocator must not call an operation, nor make or drop a word.
 
 pub mod algorithm;
 mod error;
