@@ -98,7 +98,9 @@ impl Run {
 
 fn main_task() {
     // Thread 1 always gets a task: see `Batch::primed`.
-    for admitted in 0..=with_run(|run, _| run.initial.max(1)) {
+    let all = with_run(|run, _| run.initial.max(1));
+    // It lingers for one more choice, as a main thread does when it exits.
+    for admitted in (0..=all).chain([all]) {
         with_run(|run, _| run.admitted = Some(admitted));
         let_shuttle_choose();
     }
