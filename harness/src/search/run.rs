@@ -31,7 +31,6 @@ impl Search {
     /// If a setting does not apply to this engine, or the case has too many threads for loom.
     pub fn admits(&self, case: &Case) -> Result<(), Error> {
         death::patience().map_err(Error::Unsupported)?;
-        let _will = self.testament().sign();
         let (engine, name) = (self.engine.engine(), printable(case.name()));
         engine.admit(&self.brief(case), &name).map_err(unsupported)
     }
@@ -103,11 +102,12 @@ impl Search {
             None => Verdict::Pass,
         };
         let whole = self.preemptions.is_none() && self.shard.is_none_or(|shard| shard.count() == 1);
-        let save = |replay| Saved::new(replay, self.folder.as_deref());
+        let folder = self.folder.as_deref();
+        let save = |replay| Saved::new(replay, folder);
         let interrupted = || self.watch.interrupted();
         let failure = tally
             .finding
-            .map(|finding| Failure::new(save(shrink::shrink(case, finding, &interrupted))));
+            .map(|finding| Failure::new(save(shrink::shrink(case, finding, folder, &interrupted))));
         let sample = tally.sample.filter(|_| failure.is_none());
         Ok(Run {
             verdict,

@@ -75,7 +75,9 @@ fn dies(variant: &str, parts: &[&str]) -> (String, String) {
 
     let (status, again) =
         outcome(child("replay", target.path()).envs([(name, path), (PATIENCE, patience)]));
-    let notice = |text: &str| text[text.find("FAIL").expect(text)..].to_owned();
+    // Std says this for a second job that aborts while the first one's notice is printed.
+    let stray = "thread caused non-unwinding panic. aborting.\n";
+    let notice = |text: &str| text[text.find("FAIL").expect(text)..].replace(stray, "");
     assert_eq!((status.code(), notice(&again)), (Some(1), notice(&text)));
     (text, fs::read_to_string(path).unwrap())
 }
@@ -140,19 +142,33 @@ fn a_loop_with_no_step_ends_the_run() {
 }
 
 #[test]
-fn a_death_in_the_shrinker_saves_the_smaller_test() {
-    let perform = |(ready, lock): &(AtomicU64, Mutex<()>), &op: &&str| match op {
-        "prepare" => ready.store(1, SeqCst),
-        _ if ready.load(SeqCst) == 1 => panic!("a plain failure"),
-        _ => drop([lock.lock(), lock.lock()]),
+fn a_death_in_the_shrinker_keeps_the_failure_that_was_found() {
+    let in_the_code = variant().as_deref() == Some("code");
+    let perform = move |ready: &AtomicU64, &op: &&str| match op {
+        "prepare" => ready.swap(1, SeqCst),
+        _ if in_the_code && ready.load(SeqCst) == 0 => std::process::abort(),
+        _ => 7,
     };
-    let case = Test::new("shrunk", Default::default, perform)
-        .thread(["prepare", "use"])
-        .against((), |_, _| ());
-    if !is_child_of(&case) {
-        let (text, file) = dies("check", &["FAIL  shrunk: stuck"]);
-        assert!(!text.contains("a plain failure"), "that was another run");
-        assert!(file.contains("use") && !file.contains("prepare"), "{file}");
+    let model = |ready: &mut bool, &op: &&str| {
+        *ready |= op == "prepare";
+        while !black_box(*ready) {}
+        0
+    };
+    let test = Test::new("shrunk", Default::default, perform);
+    if is_child_of(&test.thread(["prepare", "use"]).against(false, model)) {
+        return;
+    }
+    for (variant, cause) in [("code", "abort"), ("model", "stuck")] {
+        let target = tempfile::tempdir().unwrap();
+        let (status, text) = outcome(child(variant, target.path()).env(PATIENCE, "0.2"));
+        assert_eq!(status.code(), Some(1), "{text}");
+        let (death, found) = text.split_once("as it was found").expect(&text);
+        assert!(death.contains(cause), "{text}");
+        assert!(found.contains("FAIL  shrunk: not linearizable"), "{text}");
+        let mut files = fs::read_dir(target.path().join("failures")).unwrap();
+        let path = files.next().unwrap().unwrap().path();
+        assert!(found.contains(&*path.to_string_lossy()), "{text}");
+        assert!(fs::read_to_string(path).unwrap().contains("prepare"));
     }
 }
 

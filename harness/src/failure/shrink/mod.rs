@@ -11,10 +11,16 @@
 mod schedule;
 mod symptom;
 
+use std::path::Path;
+use std::sync::Arc;
+
 use crate::case::{Case, Judge};
 use crate::engine::dpor::{Leaf, Subtree, Tree};
+use crate::failure::death::Testament;
 use crate::failure::replay::Replay;
+use crate::machine::death::still_going;
 use crate::machine::hush::hushed;
+use crate::oracle::Effort;
 use crate::oracle::ruling::{Defect, FailureKind};
 use crate::record::schedule::Schedule;
 use crate::record::trace::Trace;
@@ -73,10 +79,20 @@ struct Shrinker<'a> {
     interrupted: &'a dyn Fn() -> bool,
 }
 
-/// Shrinks a failure of `case`, or as much of that as is done when `interrupted` says so.
-pub(crate) fn shrink(case: &Case, finding: Finding, interrupted: &dyn Fn() -> bool) -> Replay {
+/// Shrinks a failure of `case`, or as much of that as is done when `interrupted` says so. If a
+/// smaller case ends the process, the failure is printed as it was found, and saved in `folder`.
+pub(crate) fn shrink(
+    case: &Case,
+    finding: Finding,
+    folder: Option<&Path>,
+    interrupted: &dyn Fn() -> bool,
+) -> Replay {
     let found = Replay::new(case, &finding.schedule);
     let mut judge = Judge::default();
+    judge.effort = Effort::until(|| {
+        still_going();
+        false
+    });
     judge.machine.follow(case, &finding.schedule);
     let repeats = |defect: &Defect| {
         defect.kind != FailureKind::Nondeterministic && finding.defect.same_fault(defect)
@@ -94,18 +110,19 @@ pub(crate) fn shrink(case: &Case, finding: Finding, interrupted: &dyn Fn() -> bo
         limit: CASE_BUDGET,
         interrupted,
     };
+    let found = Arc::new(found);
     // A smaller test gives the user's `Clone`, `Debug` and `PartialEq` values that they never had.
     let shrunk = hushed(|| {
+        let _will = Testament::of_shrinking(folder, &found).sign();
         let (case, witness) = shrinker.shrink_case(case.clone(), witness);
         let witness = shrinker.shrink_schedule(&case, witness);
         let replay = Replay::new(&case, &witness.schedule);
-        if case.scenario().is_none() {
-            replay.report(None);
-        }
+        replay.report(None);
         replay
     });
     let kept = |replay: &Replay| replay.defect().is_some_and(repeats);
-    shrunk.ok().filter(kept).unwrap_or(found)
+    let as_found = || Arc::into_inner(found).expect("the will has lapsed");
+    shrunk.ok().filter(kept).unwrap_or_else(as_found)
 }
 
 impl Shrinker<'_> {

@@ -4,6 +4,7 @@
 //! model then fails for a reason that says nothing of the failure that was found.
 
 use crate::case::{Case, Judge};
+use crate::machine::death::minded;
 use crate::machine::hush::hushed;
 use crate::oracle::ruling::{Defect, Ruling};
 use crate::record::trace::Ending;
@@ -21,7 +22,7 @@ impl Symptom {
     /// That of the run which the machine of `judge` has just ended, if it is known to fail.
     pub fn of(judge: &mut Judge, case: &Case) -> Option<Self> {
         // The model's `Clone`, `Eq` and `Hash` are the user's too.
-        let ruling = hushed(|| judge.rule(case));
+        let ruling = hushed(|| minded(|| judge.rule(case)));
         let model_panicked = judge.effort.model_panic.take().is_some();
         let Ok(Ruling::Fail(defect)) = ruling else {
             return None;

@@ -262,6 +262,17 @@ pub(super) fn panicked(thread: ThreadId, info: &PanicHookInfo<'_>) -> Option<Str
     place
 }
 
+/// Runs user code that no simulated thread runs, such as a model, as if it were a tick of the main
+/// thread. If it may take long, it must call [`still_going`] now and then.
+pub(crate) fn minded<T>(code: impl FnOnce() -> T) -> T {
+    watched(&Seat::default(), &[], code)
+}
+
+/// Tells the watchdog that the code which is [`minded`] has got further.
+pub(crate) fn still_going() {
+    POST.get().advance(SEEN, FRESH);
+}
+
 /// Runs `resume` as a tick of the thread in `seat`, to which `choices` have led.
 #[inline]
 pub(super) fn watched<T>(seat: &Seat, choices: &[Choice], resume: impl FnOnce() -> T) -> T {
