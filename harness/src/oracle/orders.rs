@@ -97,11 +97,19 @@ pub(crate) fn linearizable<S: Clone + Eq + Hash>(
         // A forced move needs no memo: the next choice that follows it has one.
         let forced = choices.len() == 1;
         for event in choices.drain(..) {
-            let mut after = Rc::new((*position).clone());
-            let (placed, state) = Rc::make_mut(&mut after);
+            let (mut placed, mut state) = (*position).clone();
             placed[event.thread.index()] += 1;
-            if apply(state, event) && (forced || seen.insert(after.clone())) {
-                bytes += if forced { 0 } else { weight(&*after) };
+            if !apply(&mut state, event) {
+                continue;
+            }
+            if forced {
+                open.push(Rc::new((placed, state)));
+                continue;
+            }
+            // A fresh copy has no spare capacity, which `weight` could not see.
+            let after = Rc::new((placed, state.clone()));
+            if seen.insert(after.clone()) {
+                bytes += weight(&after);
                 open.push(after);
             }
         }

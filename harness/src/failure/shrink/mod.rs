@@ -88,11 +88,15 @@ pub(crate) fn shrink(
     interrupted: &dyn Fn() -> bool,
 ) -> Replay {
     let found = Replay::new(case, &finding.schedule);
-    let mut judge = Judge::default();
-    judge.effort = Effort::until(|| {
+    // A search over orders is never stopped here, but each of its moves shows that it is not stuck.
+    let effort = Effort::until(|| {
         still_going();
         false
     });
+    let mut judge = Judge {
+        effort,
+        ..Judge::default()
+    };
     judge.machine.follow(case, &finding.schedule);
     let repeats = |defect: &Defect| {
         defect.kind != FailureKind::Nondeterministic && finding.defect.same_fault(defect)
