@@ -81,7 +81,7 @@ impl Bag {
         tasks.len() >= FULL
     }
 
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.chores.is_empty() && self.destructors.is_empty()
     }
 
@@ -111,6 +111,13 @@ pub struct Batch {
     pub chores: Box<[Task]>,
     pub destructors: Box<[Task]>,
     next: *mut Batch,
+}
+
+impl Batch {
+    /// Whether it is much larger than a full bag, as one long pin can make it.
+    pub fn is_large(&self) -> bool {
+        self.chores.len().max(self.destructors.len()) > 2 * FULL
+    }
 }
 
 /// A lock-free stack of batches. It is only ever emptied whole, so it has no ABA problem.

@@ -1,9 +1,10 @@
 //! Grace periods for real threads. Nothing here waits for another thread.
 //!
-//! A thread defers tasks into a bag of its own. When the bag is full, the thread *collects* at its
-//! last unpin: it runs the tasks if no pin is older than they are. Otherwise it leaves them on a
-//! shared pile and nudges the thread with the oldest pin, which collects when it unpins. So a
-//! sealed batch never depends on later traffic to be freed.
+//! A thread defers tasks into a bag of its own. When the bag is full, the thread seals it at its last
+//! unpin, and *collects* the batch that it sealed the time before: it runs the tasks if no pin is
+//! older than they are. Otherwise it leaves them on a shared pile and nudges the thread with the
+//! oldest pin, which collects that pile when it unpins. So what a thread has handed on does not
+//! depend on later traffic to be freed.
 //!
 //! Collecting runs only this crate's chores. Users' destructors may block, panic or call an
 //! operation, so they are set aside for [`run_destructors`].
@@ -19,7 +20,7 @@ use std::thread;
 
 use super::exit;
 pub use garbage::Kind;
-use garbage::{Bag, Pile, Task};
+use garbage::{Bag, Batch, Pile, Task};
 use pins::{Horizon, Latest, Record};
 
 /// The most rounds of one collection. It takes more than one when chores defer chores, or when a
@@ -33,14 +34,50 @@ static SWEPT: Latest = Latest::new();
 /// Batches whose grace period has ended, and that have only destructors left.
 static RIPE: Pile = Pile::new();
 
+/// What a thread's next last unpin has to collect. Each includes the one before.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    Nothing,
+    /// The shared pile.
+    Shared,
+    /// The thread's older batch.
+    Older,
+    /// Every task that it has.
+    All,
+}
+
+/// The tasks that a thread has not handed on.
+struct Own {
+    bag: Bag,
+    /// Kept back for a while, since other threads' pins will most likely have ended by then.
+    older: Option<Box<Batch>>,
+}
+
+impl Own {
+    const EMPTY: Self = Self {
+        bag: Bag::EMPTY,
+        older: None,
+    };
+
+    fn hand_on(&mut self, due: Due) -> [Option<Box<Batch>>; 2] {
+        if due < Due::Older {
+            return [None, None];
+        }
+        let older = mem::replace(&mut self.older, self.bag.seal());
+        [
+            older,
+            self.older.take_if(|new| due == Due::All || new.is_large()),
+        ]
+    }
+}
+
 struct Local {
     record: Cell<Option<&'static Record>>,
     /// Nothing will give the record back when the thread ends, so each last unpin does.
     temporary: Cell<bool>,
     guards: Cell<usize>,
-    bag: RefCell<ManuallyDrop<Bag>>,
-    /// The next last unpin is to collect.
-    due: Cell<bool>,
+    own: RefCell<ManuallyDrop<Own>>,
+    due: Cell<Due>,
     collecting: Cell<bool>,
     destroying: Cell<bool>,
 }
@@ -52,8 +89,8 @@ thread_local! {
             record: Cell::new(None),
             temporary: Cell::new(false),
             guards: Cell::new(0),
-            bag: RefCell::new(ManuallyDrop::new(Bag::EMPTY)),
-            due: Cell::new(false),
+            own: RefCell::new(ManuallyDrop::new(Own::EMPTY)),
+            due: Cell::new(Due::Nothing),
             collecting: Cell::new(false),
             destroying: Cell::new(false),
         }
@@ -81,7 +118,8 @@ impl Drop for Guard {
         LOCAL.with(|local| {
             local.guards.update(|guards| guards - 1);
             if local.guards.get() == 0
-                && (local.record.get().is_some_and(Record::unpin) || local.due.get())
+                && (local.record.get().is_some_and(Record::unpin)
+                    || local.due.get() != Due::Nothing)
             {
                 local.collect();
             }
@@ -93,8 +131,8 @@ impl Drop for Guard {
 pub fn defer(_: &Guard, kind: Kind, task: impl FnOnce() + Send + 'static) {
     let task = Task::new(task);
     LOCAL.with(|local| {
-        if local.bag.borrow_mut().add(kind, task) {
-            local.due.set(true);
+        if local.own.borrow_mut().bag.add(kind, task) {
+            local.owe(Due::Older);
         }
     });
 }
@@ -102,7 +140,7 @@ pub fn defer(_: &Guard, kind: Kind, task: impl FnOnce() + Send + 'static) {
 /// Collects now, or at the last unpin if the thread is pinned.
 pub fn flush() {
     let _guard = pin();
-    LOCAL.with(|local| local.due.set(true));
+    LOCAL.with(|local| local.owe(Due::All));
 }
 
 /// Runs the destructors whose grace period has ended, unless the thread is pinned, unwinding or in
@@ -128,35 +166,59 @@ impl Local {
         let record = Record::claim();
         self.record.set(Some(record));
         self.temporary.set(!exit::watch());
-        self.due.set(self.temporary.get());
+        if self.temporary.get() {
+            self.owe(Due::All);
+        }
         record
+    }
+
+    #[inline]
+    fn owe(&self, due: Due) {
+        self.due.update(|owed| owed.max(due));
     }
 
     /// The thread is not pinned.
     #[cold]
     fn collect(&self) {
         if self.collecting.replace(true) {
-            return self.due.set(true);
+            return self.owe(Due::Shared);
         }
-        let finished = (0..ROUNDS).any(|_| self.round());
-        self.due.set(!finished);
+        let mut batches = self.own.borrow_mut().hand_on(self.due.get());
+        // What the chores defer is sealed apart from the thread's own tasks. Otherwise two busy
+        // threads would go on nudging each other, each time with a few more of those.
+        let own = mem::replace(&mut **self.own.borrow_mut(), Own::EMPTY);
+        let finished = (0..ROUNDS).any(|_| {
+            self.due.set(Due::Nothing);
+            let handed_on = Self::round(mem::take(&mut batches));
+            batches = self.own.borrow_mut().hand_on(Due::All);
+            handed_on && self.due.get() == Due::Nothing && batches.iter().all(Option::is_none)
+        });
+        if !finished {
+            batches
+                .into_iter()
+                .flatten()
+                .for_each(|left| WAITING.push(left));
+            self.owe(Due::Shared);
+        }
+        **self.own.borrow_mut() = if self.temporary.get() {
+            Own::EMPTY
+        } else {
+            own
+        };
         self.collecting.set(false);
-        if self.temporary.get() {
-            let mut bag = mem::replace(&mut **self.bag.borrow_mut(), Bag::EMPTY);
-            bag.seal().into_iter().for_each(|left| WAITING.push(left));
-            self.record.take().into_iter().for_each(Record::give_back);
+        if let Some(record) = self.record.get().filter(|_| self.temporary.get()) {
+            self.record.set(None);
+            record.give_back();
         }
     }
 
-    /// Returns whether every task has been run, or is now another thread's to run.
-    fn round(&self) -> bool {
-        self.due.set(false);
-        let own = self.bag.borrow_mut().seal();
+    /// Returns whether every batch has been run, or is now another thread's to run.
+    fn round(own: [Option<Box<Batch>>; 2]) -> bool {
         let horizon = Horizon::scan();
         let sweep = !WAITING.is_empty() && SWEPT.advance(horizon.stamp);
         let shared = sweep.then(|| WAITING.take()).into_iter().flatten();
         let over = Pile::new();
-        for batch in shared.chain(own) {
+        for batch in shared.chain(own.into_iter().flatten()) {
             let is_over = batch.stamp < horizon.stamp;
             if is_over { &over } else { &WAITING }.push(batch);
         }
@@ -171,7 +233,7 @@ impl Local {
                 RIPE.push(batch);
             }
         }
-        handed_on && !self.due.get() && self.bag.borrow().is_empty()
+        handed_on
     }
 
     #[cold]

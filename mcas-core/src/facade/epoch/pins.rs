@@ -4,19 +4,15 @@
 //! misses a pin came first, and that thread sees everything that was unlinked before the scan.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, compiler_fence, fence};
 use std::{iter, ptr};
 
 const UNPINNED: u64 = 0;
-/// The lowest bit of a pin: its thread is to collect when it unpins.
-const NUDGED: u64 = 1;
-/// The clock leaves that bit clear.
-const TICK: u64 = 2;
 
 #[repr(align(128))]
 struct Clock(AtomicU64);
 
-static CLOCK: Clock = Clock(AtomicU64::new(TICK));
+static CLOCK: Clock = Clock(AtomicU64::new(UNPINNED + 1));
 static RECORDS: AtomicPtr<Record> = AtomicPtr::new(ptr::null_mut());
 
 /// A reading of the clock.
@@ -26,7 +22,7 @@ pub struct Stamp(u64);
 impl Stamp {
     /// Starts a grace period. A pin with a later stamp sees all that this thread has done.
     pub fn next() -> Self {
-        Self(CLOCK.0.fetch_add(TICK, AcqRel))
+        Self(CLOCK.0.fetch_add(1, AcqRel))
     }
 }
 
@@ -48,6 +44,8 @@ impl Latest {
 #[repr(align(128))]
 pub struct Record {
     pin: AtomicU64,
+    /// Another thread has left garbage that waits for this pin.
+    nudged: AtomicBool,
     claimed: AtomicBool,
     next: AtomicPtr<Record>,
 }
@@ -64,6 +62,7 @@ impl Record {
         records().find(free).unwrap_or_else(|| {
             let record: &Self = Box::leak(Box::new(Self {
                 pin: AtomicU64::new(UNPINNED),
+                nudged: AtomicBool::new(false),
                 claimed: AtomicBool::new(true),
                 next: AtomicPtr::default(),
             }));
@@ -85,10 +84,13 @@ impl Record {
         fence(SeqCst);
     }
 
-    /// Returns whether another thread has left garbage that waited for this pin.
+    /// Returns whether the thread has been nudged. A nudge that crosses this very store may be seen
+    /// only by the next unpin: a fence would close that gap, and add a third to a pinned load.
     #[inline]
     pub fn unpin(&self) -> bool {
-        self.pin.swap(UNPINNED, AcqRel) & NUDGED != 0
+        self.pin.store(UNPINNED, Release);
+        compiler_fence(SeqCst);
+        self.nudged.load(Relaxed) && self.nudged.swap(false, Acquire)
     }
 }
 
@@ -105,7 +107,7 @@ impl Horizon {
         let (mut stamp, mut holder) = (Stamp::next(), None);
         fence(SeqCst);
         for record in records() {
-            let pin = record.pin.load(Acquire) & !NUDGED;
+            let pin = record.pin.load(Acquire);
             if pin != UNPINNED && Stamp(pin) <= stamp {
                 (stamp, holder) = (Stamp(pin), Some(record));
             }
@@ -115,10 +117,9 @@ impl Horizon {
 
     /// Asks the thread with the oldest pin to collect when it unpins. Fails if it has unpinned.
     pub fn nudge(&self) -> bool {
-        let (pin, nudged) = (self.stamp.0, self.stamp.0 | NUDGED);
         self.holder.is_some_and(|record| {
-            let found = record.pin.compare_exchange(pin, nudged, AcqRel, Acquire);
-            found == Ok(pin) || found == Err(nudged)
+            record.nudged.swap(true, SeqCst);
+            record.pin.load(SeqCst) == self.stamp.0
         })
     }
 }
