@@ -157,6 +157,9 @@ pub(crate) struct Lingering<F: Facade, N: Tenure, X: Send + Sync + 'static, V: ?
     _owner: N::Owner<Allocation<F, X>>,
 }
 
+/// A [`Lingering`] slice.
+pub(crate) type Array<F, N, X> = Lingering<F, N, Box<[X]>, [X]>;
+
 // SAFETY: it owns an `X`, which is `Send` and `Sync`, and gives out only shared references.
 unsafe impl<F: Facade, N: Tenure, X: Send + Sync, V: ?Sized + Sync> Send for Lingering<F, N, X, V> {}
 // SAFETY: as above.

@@ -81,6 +81,7 @@ pub fn mcas<'w, A: Algorithm>(
         A::Tenure::keep(&entry.word.link, &mut keep);
         all_bits |= entry.expected | entry.new;
         if let Some(recount) = entry.recount {
+            std::hint::cold_path();
             owning[owners].write((recount, entry.expected, entry.new));
             owners += 1;
         }
@@ -88,17 +89,32 @@ pub fn mcas<'w, A: Algorithm>(
     fit(all_bits)?;
     // SAFETY: the first `len` have just been written.
     let updates = unsafe { buffer[..len].assume_init_mut() };
-    let pin = (owners > 0).then(A::Facade::pin);
     // SAFETY: the cells are `A`'s alone, are borrowed for `'w`, and linger after their owners are
-    // dropped. The values fit, and `keep` holds the cells.
-    let result = unsafe { A::mcas(updates, keep) };
-    if let (Some(pin), Ok(true)) = (&pin, result) {
-        // SAFETY: the first `owners` have been written, and each of those changes has been made.
-        unsafe {
-            for &(recount, old, new) in owning[..owners].assume_init_ref() {
-                recount(pin, old, new);
-            }
+    // dropped. The values fit, and `keep` holds the cells. The first `owners` have been written.
+    unsafe {
+        match owners {
+            0 => A::mcas(updates, keep),
+            _ => mcas_owning::<A>(updates, keep, owning[..owners].assume_init_ref()),
         }
     }
-    result
+}
+
+/// An MCAS in which some words own what they hold. It is out of line, so that others pay nothing.
+///
+/// # Safety
+/// That of `A::mcas`; and `owning` has those words' changes.
+#[inline(never)]
+unsafe fn mcas_owning<A: Algorithm>(
+    updates: &mut [Update],
+    keep: Keep<A>,
+    owning: &[(Recount<A>, u64, u64)],
+) -> Result<bool, Error> {
+    let pin = A::Facade::pin();
+    // SAFETY: the caller's promise.
+    let changed = unsafe { A::mcas(updates, keep) }?;
+    for &(recount, old, new) in owning.iter().filter(|_| changed) {
+        // SAFETY: that change has been made, under this pin.
+        unsafe { recount(&pin, old, new) };
+    }
+    Ok(changed)
 }

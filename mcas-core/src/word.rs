@@ -6,7 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{fmt, slice};
 
 use crate::algorithm::{Algorithm, Swift};
-use crate::memory::{Lingering, Prompt};
+use crate::memory::{Array, Lingering, Prompt};
 use crate::place::{Place, Untyped};
 use crate::value::{Value, encode_or_panic};
 
@@ -70,8 +70,6 @@ impl<T: Value + Default, A: Algorithm> Default for Word<T, A> {
         Self::with_algorithm(T::default())
     }
 }
-
-type Array<F, N, X> = Lingering<F, N, Box<[X]>, [X]>;
 
 /// A fixed number of words, side by side in one allocation. It dereferences to a slice of
 /// [`Place`]s.

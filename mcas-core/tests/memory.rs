@@ -10,6 +10,7 @@ use std::{array, thread};
 
 use mcas_core::algorithm::{Algorithm, Feldman, Guerraoui, Harris, Reuse, Swift};
 use mcas_core::facade::{Facade, Std};
+use mcas_core::owned::{Guard, Root};
 use mcas_core::{Word, Words, mcas, update};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
@@ -69,6 +70,13 @@ fn algorithm_stays_flat<A: Algorithm>() -> usize {
     stays_flat(name, 1000, || {
         let words: Words<u8, A> = [0; 4096].into_iter().collect();
         assert_eq!(words[0].load(), 0);
+    });
+    let (leaf, chain) = (Root::<_, 0, A>::default(), Root::<_, 1, A>::default());
+    stays_flat(name, 50_000, || {
+        let guard = Guard::default();
+        leaf.swap(Some(guard.node(vec![0u8; 100], [])), &guard);
+        let last = guard.node(Box::new(0u8), [None]);
+        chain.swap(Some(guard.node(Box::new(1), [Some(last)])), &guard);
     });
     // No load comes between them, so that there is one pin for many descriptors.
     let words: Words<u8, A> = [0; 16].into_iter().collect();

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use mcas_core::mcas;
-use mcas_core::owned::{self, Root};
+use mcas_core::owned::{self, Roots};
 use mwcas::{HeapPointer, MwCas};
 
 use crate::contestants::{Counters, zeros};
@@ -51,12 +51,16 @@ impl Drop for Tracked {
     }
 }
 
-pub struct Owned<C: Count = u64>(Box<[Root<C>]>);
+pub struct Owned<C: Count = u64>(Roots<C>);
 
 impl<C: Count> Counters for Owned<C> {
     fn new(len: usize) -> Self {
-        let zero = || Root::new(Some(owned::pin().node(0.into(), [])));
-        Self(zeros(len, zero))
+        let roots = Roots::new(len);
+        for link in roots.iter() {
+            let guard = owned::pin();
+            link.swap(Some(guard.node(0.into(), [])), &guard);
+        }
+        Self(roots)
     }
 
     #[inline]

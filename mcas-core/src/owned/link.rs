@@ -1,20 +1,18 @@
-//! The words that hold nodes: in a node, or alone.
+//! The word that holds a node.
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::Deref;
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::panic::RefUnwindSafe;
 
 use super::node::{Node, Pointer};
 use super::{Guard, Shared};
 use crate::algorithm::{Algorithm, Swift};
 use crate::facade::Facade;
-use crate::memory::Lingering;
 use crate::place::{self, Untyped};
 use crate::{Entry, mcas};
 
-/// A word that holds a [`Node`], or none, and keeps it alive. It is borrowed from a node or from a
-/// [`Root`]. Any number of links may hold one node.
+/// A word that holds a [`Node`], or none, and keeps it alive. It is borrowed from a node, a
+/// [`Root`](super::Root) or [`Roots`](super::Roots). Any number of links may hold one node.
 pub struct Link<T: Send + Sync + 'static, const N: usize = 0, A: Algorithm = Swift> {
     word: Untyped<A>,
     value: PhantomData<fn(T) -> T>,
@@ -31,6 +29,16 @@ impl<T: Send + Sync, const N: usize, A: Algorithm> Link<T, N, A> {
     #[inline]
     pub(super) fn bits(&self) -> u64 {
         self.word.load()
+    }
+
+    /// The link's count on its node, as a handle.
+    ///
+    /// # Safety
+    /// Nothing borrows the link, and it is not used again.
+    pub(super) unsafe fn dismantle(&self) -> Option<Shared<T, N, A>> {
+        let _pin = A::Facade::pin();
+        // SAFETY: the link has a count on its node, and whatever rests on that borrows the link.
+        unsafe { Pointer::of(self.bits()).map(|node| Shared::adopt(node)) }
     }
 
     /// Reads the link. The node borrows both the guard and whatever the link is part of.
@@ -85,58 +93,4 @@ impl<T: Send + Sync, const N: usize, A: Algorithm> fmt::Debug for Link<T, N, A> 
     }
 }
 
-/// A [`Link`] that stands alone, as a [`Word`](crate::Word) does. By default it holds no node.
-///
-/// Nodes that are chained by their links are dropped by a loop. Those that are chained by roots or
-/// handles inside their values are dropped by recursion, as boxes are.
-pub struct Root<T: Send + Sync + 'static, const N: usize = 0, A: Algorithm = Swift>(
-    Lingering<A::Facade, A::Tenure, Link<T, N, A>>,
-);
-
-impl<T: Send + Sync, const N: usize, A: Algorithm> Root<T, N, A> {
-    /// A root that holds `node`.
-    pub fn new(node: Option<&Node<T, N, A>>) -> Self {
-        let bits = Node::retained_bits(node);
-        Self(Lingering::new(|link| Link::new(bits, link())))
-    }
-
-    /// The root's last node.
-    pub fn into_inner(self) -> Option<Shared<T, N, A>> {
-        self.load(&Guard::default()).map(Node::share)
-    }
-}
-
-impl<T: Send + Sync, const N: usize, A: Algorithm> Default for Root<T, N, A> {
-    fn default() -> Self {
-        Self::new(None)
-    }
-}
-
-impl<T: Send + Sync, const N: usize, A: Algorithm> Deref for Root<T, N, A> {
-    type Target = Link<T, N, A>;
-
-    #[inline]
-    fn deref(&self) -> &Link<T, N, A> {
-        self.0.get()
-    }
-}
-
-impl<T: Send + Sync, const N: usize, A: Algorithm> Drop for Root<T, N, A> {
-    fn drop(&mut self) {
-        let pin = A::Facade::pin();
-        // SAFETY: the link has a count on its node, and whatever rests on that borrows the root.
-        let last = unsafe { Pointer::<T, N, A>::of(self.bits()).map(|node| Shared::adopt(node)) };
-        drop(pin);
-        drop(last);
-    }
-}
-
-impl<T: Send + Sync + fmt::Debug, const N: usize, A: Algorithm> fmt::Debug for Root<T, N, A> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.load(&Guard::default()).fmt(f)
-    }
-}
-
 impl<T: Send + Sync + RefUnwindSafe, const N: usize, A: Algorithm> RefUnwindSafe for Link<T, N, A> {}
-impl<T: Send + Sync + RefUnwindSafe, const N: usize, A: Algorithm> RefUnwindSafe for Root<T, N, A> {}
-impl<T: Send + Sync + RefUnwindSafe, const N: usize, A: Algorithm> UnwindSafe for Root<T, N, A> {}

@@ -2,7 +2,8 @@
 //!
 //! A [`Node`] is one allocation: a value, and `N` [`Link`]s to nodes of its own type. A link is a
 //! word, and goes into the same [`mcas`](crate::mcas) as any other. A [`Root`] is a link that stands
-//! alone. Nodes are made and read under a [`Guard`], and [`Shared`] keeps one for longer.
+//! alone, and [`Roots`] is an array of them. Nodes are made and read under a [`Guard`], and
+//! [`Shared`] keeps one for longer.
 //!
 //! ```
 //! use mcas_core::owned::{self, Root};
@@ -30,9 +31,11 @@
 mod guard;
 mod link;
 mod node;
+mod root;
 mod shared;
 
 pub use guard::{Guard, pin};
-pub use link::{Link, Root};
+pub use link::Link;
 pub use node::Node;
+pub use root::{Root, Roots};
 pub use shared::Shared;

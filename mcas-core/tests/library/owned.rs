@@ -11,7 +11,7 @@ use std::{ptr, thread};
 
 use example::{End, List};
 use mcas_core::algorithm::{Algorithm, Harris};
-use mcas_core::owned::{self, Guard, Node, Root, Shared};
+use mcas_core::owned::{self, Guard, Node, Root, Roots, Shared};
 use mcas_core::{Error, Failure, Word, Words, mcas, try_mcas};
 
 use crate::stress::hammer;
@@ -102,8 +102,11 @@ fn a_long_chain_is_dropped_by_a_loop<A: Algorithm>() {
 /// Half of the operations exchange two nodes, so that a node moves between words and comes back.
 fn transfers_between_owned_values<A: Algorithm>() {
     let census = Census::default();
-    let root = |()| Root::new(Some(Guard::<A>::default().node(census.value(0), [])));
-    let (accounts, moves) = ([(); 3].map(root), Word::<i64, A>::default());
+    let (accounts, moves) = (Roots::new(3), Word::<i64, A>::default());
+    for account in accounts.iter() {
+        let guard = Guard::default();
+        account.swap(Some(guard.node(census.value(0), [])), &guard);
+    }
     let [counted] = hammer(|_, random| {
         let guard = Guard::default();
         let first = random.usize(..3);
@@ -123,8 +126,9 @@ fn transfers_between_owned_values<A: Algorithm>() {
     });
     assert_eq!(moves.load(), counted);
     census.falls_to(3);
-    let last = accounts.map(|account| *account.into_inner().unwrap().0);
-    assert_eq!(last.iter().sum::<i64>(), 0);
+    let balance = |i: usize| *accounts[i].load(&Guard::default()).unwrap().0;
+    assert_eq!((0..3).map(balance).sum::<i64>(), 0);
+    drop(accounts);
     census.falls_to(0);
 }
 
