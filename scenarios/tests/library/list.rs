@@ -7,14 +7,13 @@
 mod example;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
 use example::End::{Back, Front};
 use example::{End, Item, List};
 use mcas_core::algorithm::{Algorithm, Feldman, Swift};
 use mcas_harness::{Case, Checked, Search, Test};
+
+use crate::owned::Number;
 
 #[derive(Clone, Copy, Debug)]
 enum Op {
@@ -26,26 +25,15 @@ enum Op {
 }
 use Op::{Len, Pop, Push, Remove};
 
-const DROPPED: u32 = u32::MAX;
-
-/// A number that outlives its destructor, so that a late read is safe to make.
-struct Number(Arc<AtomicU32>);
-
-impl Drop for Number {
-    fn drop(&mut self) {
-        assert_ne!(self.0.swap(DROPPED, Relaxed), DROPPED, "dropped twice");
-    }
-}
-
 struct State<A: Algorithm> {
     list: List<Number, A>,
     first: Vec<Item<Number, A>>,
 }
 
 fn perform<A: Algorithm>(State { list, first }: &State<A>, op: &Op) -> Option<u32> {
-    let number = |item: &Item<Number, A>| (**item).0.load(Relaxed);
+    let number = |item: &Item<Number, A>| item.get();
     match *op {
-        Push(end, n) => Some(number(&list.push(end, Number(Arc::new(n.into()))))),
+        Push(end, n) => Some(number(&list.push(end, Number::new(n)))),
         Pop(end) => list.pop(end).as_ref().map(number),
         Remove(n) => first
             .get(n as usize)
@@ -70,7 +58,7 @@ fn model(items: &mut VecDeque<u32>, op: &Op) -> Option<u32> {
 fn case<A: Algorithm>(len: u32, threads: &[&[Op]]) -> Case {
     let make = move || {
         let list = List::<_, A>::default();
-        let first = Vec::from_iter((0..len).map(|n| list.push(Back, Number(Arc::new(n.into())))));
+        let first = Vec::from_iter((0..len).map(|n| list.push(Back, Number::new(n))));
         State { list, first }
     };
     let test = Test::new("list", make, perform);

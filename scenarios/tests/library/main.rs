@@ -20,5 +20,6 @@ mod deque;
 mod dropped_words;
 mod limits;
 mod list;
+mod owned;
 mod retries;
 mod starvation;
