@@ -23,3 +23,4 @@ mod list;
 mod owned;
 mod retries;
 mod starvation;
+mod strays;
