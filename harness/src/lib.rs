@@ -26,7 +26,10 @@
 //! # Ok::<(), mcas_harness::Error>(())
 //! ```
 //!
-//! Every access is run as sequentially consistent, so a pass says nothing about weaker orderings.
+//! A search is sequentially consistent unless it is [weak](Search::weak).
+//!
+//! The crate also has loom's interface: [`model()`] checks a closure that uses [`thread`], [`sync`]
+//! and [`cell`].
 //!
 //! # Features
 //!
@@ -62,7 +65,7 @@ mod scenario;
 mod search;
 pub mod sync;
 
-pub use case::{Algorithm, Case, Error, McasAdapter, RdcssAdapter, Test};
+pub use case::{Algorithm, Case, Error, McasAdapter, Random, RdcssAdapter, Test};
 pub use engine::Strategy;
 pub use failure::replay::{Replay, ReplayFile};
 pub use failure::summary::Failure;
@@ -71,20 +74,92 @@ pub use mcas_core::facade;
 pub use oracle::ruling::FailureKind;
 pub use oracle::{Rule, spans};
 pub use scenario::{Generator, Scenario, Shape};
+pub use search::model::{self, model};
 pub use search::results::{Answer, Outcome, Report, Run, Verdict};
 pub use search::{Search, Shard, Watch};
 pub use sync::checked::Checked;
+
+pub use sync::hint::{explore, skip_branch, stop_exploring};
+
+#[doc(inline)]
+pub use crate::__thread_local as thread_local;
+
+/// The most threads that a run can have.
+pub const MAX_THREADS: usize = record::ids::MAX_THREADS;
+
+/// Finds leaks and double frees.
+pub mod alloc {
+    pub use crate::sync::alloc::*;
+}
+
+/// Plain shared memory, whose every access a search checks for data races.
+pub mod cell {
+    pub use crate::sync::cell::*;
+}
+
+/// Futures in a search.
+pub mod future {
+    pub use crate::sync::future::*;
+}
+
+/// Like [`std::hint`].
+pub mod hint {
+    pub use crate::sync::hint::{spin_loop, unreachable_unchecked};
+}
+
+/// What [`lazy_static!`] makes.
+pub mod lazy_static {
+    pub use crate::sync::once::Lazy;
+    pub use crate::sync::thread::{AccessError, panicking, yield_now};
+}
+
+/// Like [`std::thread`], for the threads of a search. A panic that leaves a thread ends the run as a
+/// failure, so `join` never returns an error.
+pub mod thread {
+    pub use crate::sync::thread::*;
+}
 
 /// What this project's own tests, benchmarks and command line need. Not a stable API.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::case::Judge;
+    pub use crate::failure::cure::weakenings;
     pub use crate::failure::death::save_deaths_in;
     pub use crate::input::text::{printable, shell_word, unknown};
     pub use crate::input::write_atomic;
-    pub use crate::machine::Machine;
+    pub use crate::machine::{Machine, Reordering};
     pub use crate::oracle::ruling::Ruling;
     pub use crate::oracle::{Judgement, Oracle, Witness};
-    pub use crate::record::trace::{Action, Ending, Trace};
+    pub use crate::record::ending::Ending;
+    pub use crate::record::schedule::Choice;
+    pub use crate::record::trace::{Action, Trace};
     pub use crate::scenario::{Operation, Role};
+}
+
+/// Like the macro of the `lazy_static` crate, with a value for each run.
+#[macro_export]
+macro_rules! lazy_static {
+    ($($(#[$attribute:meta])* $visibility:vis static ref $name:ident: $t:ty = $init:expr;)*) => {$(
+        #[allow(non_camel_case_types, dead_code, missing_copy_implementations)]
+        $(#[$attribute])*
+        $visibility struct $name {
+            _private: (),
+        }
+
+        #[doc(hidden)]
+        $visibility static $name: $name = $name { _private: () };
+
+        impl ::core::ops::Deref for $name {
+            type Target = $t;
+
+            #[track_caller]
+            fn deref(&self) -> &$t {
+                static LAZY: $crate::lazy_static::Lazy<$t> = $crate::lazy_static::Lazy {
+                    init: || $init,
+                    _p: ::core::marker::PhantomData,
+                };
+                LAZY.get()
+            }
+        }
+    )*};
 }

@@ -8,6 +8,7 @@ use mcas_core::listing::guerraoui::Guerraoui;
 use mcas_core::listing::harris::Harris;
 use mcas_core::listing::rdcss::{Rdcss, Request};
 use mcas_core::listing::reuse::Reuse;
+use mcas_core::listing::swift::Swift;
 use mcas_core::listing::{Cell, Visit};
 use mcas_harness::spans::{McasSpans, RdcssSpans};
 use mcas_harness::{Algorithm, Checked, McasAdapter, RdcssAdapter};
@@ -28,6 +29,7 @@ impl<L, Family> Default for Listing<L, Family> {
 struct Helping;
 struct Opportunistic;
 struct Reusing;
+struct Private;
 struct Detaching;
 struct Announcing;
 
@@ -122,6 +124,13 @@ mcas_adapter!(
     L::store,
     L::mcas
 );
+mcas_adapter!(
+    Swift as Private,
+    |v: &L, p| v.look_through(p, v.lower().read(p, Site::READ)),
+    L::store,
+    // SAFETY: as in `visit`.
+    |_: &L, entries: &mut [Update]| unsafe { L::mcas_swiftly(entries) }
+);
 // A run's words outlive its tasks, so there is nothing to keep.
 mcas_adapter!(
     Guerraoui as Detaching,
@@ -154,6 +163,11 @@ pub(crate) fn opportunistic<L: Harris<Facade = Checked>>(name: &str) -> Algorith
 /// An MCAS on reused descriptors.
 pub(crate) fn reusing<L: Reuse<Facade = Checked>>(name: &str) -> Algorithm {
     on_rdcss::<Listing<L, Reusing>>(name)
+}
+
+/// The same, after a private attempt.
+pub(crate) fn swift<L: Swift<Facade = Checked>>(name: &str) -> Algorithm {
+    on_rdcss::<Listing<L, Private>>(name)
 }
 
 /// An MCAS that leaves its descriptors in the words.

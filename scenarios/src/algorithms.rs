@@ -13,7 +13,7 @@ pub(crate) const FELDMAN_TRIES: u32 = 1;
 
 /// Every correct algorithm. Each runs through the public API of `mcas-core`.
 pub fn algorithms() -> Vec<Algorithm> {
-    vec![
+    let all = [
         Algorithm::rdcss::<Rdcss>("rdcss")
             .spans(RdcssSpans::new())
             .described("RDCSS of Harris, Fraser and Pratt"),
@@ -31,13 +31,15 @@ pub fn algorithms() -> Vec<Algorithm> {
         Algorithm::mcas::<Mcas<Feldman<Checked, FELDMAN_TRIES>>>("feldman")
             .spans(ChildSpans)
             .described("wait-free, after Feldman, LaBorde and Dechev"),
-    ]
+    ];
+    all.map(Algorithm::opaque_handles).into()
 }
 
 /// The correct algorithm or the fault called `name`.
 pub fn algorithm(name: &str) -> Option<Algorithm> {
     let faults = crate::faults()
         .into_iter()
+        .chain(crate::weak_faults())
         .map(|fault| fault.algorithm().clone());
     algorithms()
         .into_iter()

@@ -22,4 +22,4 @@ mod spans;
 
 pub use algorithms::{algorithm, algorithms};
 pub use builtin::{scenario, scenarios};
-pub use faults::{Fault, faults};
+pub use faults::{Fault, faults, weak_faults};

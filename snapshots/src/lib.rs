@@ -15,6 +15,8 @@ pages! {
     scenarios "../../docs/scenarios.md",
     failures "../../docs/failures.md",
     own_algorithm "../../docs/own-algorithm.md",
+    loom "../../docs/loom.md",
+    memory "../../docs/memory.md",
     library "../../docs/library.md",
     algorithms "../../docs/algorithms.md",
     axioms "../../docs/axioms.md",

@@ -4,10 +4,16 @@ use mcas_harness::{Case, Search};
 
 #[test]
 fn every_fault_has_its_report() {
-    for fault in mcas_scenarios::faults() {
+    let random = mcas_scenarios::faults()
+        .into_iter()
+        .map(|fault| (fault, Search::explore().seed(1)));
+    let weak = mcas_scenarios::weak_faults()
+        .into_iter()
+        .map(|fault| (fault, Search::check().weak()));
+    for (fault, search) in random.chain(weak) {
         let name = fault.algorithm().name();
         let case = Case::new(&fault.scenario(), fault.algorithm()).unwrap();
-        let run = Search::explore().seed(1).run(&case).unwrap();
+        let run = search.run(&case).unwrap();
         let failure = run.failure().unwrap_or_else(|| panic!("{name} passes"));
         let report = failure.replay().unwrap().report(None);
         insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {

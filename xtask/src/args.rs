@@ -88,6 +88,9 @@ pub struct Common {
     /// An algorithm or a fault; may be repeated [default: every correct one that fits]
     #[arg(long = "algorithm", short, value_name = "NAME")]
     pub algorithms: Vec<String>,
+    /// Let reads be stale where their orderings allow it; the axioms are then not judged
+    #[arg(long)]
+    pub weak: bool,
     /// Stop the whole command after this long, such as 30s or 5m
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     pub time: Option<Duration>,

@@ -33,7 +33,7 @@ pub fn run(args: &Check) -> Result<Verdict, Fatal> {
             (Reason::BuiltIn, Engine::Loom) => Some(BUILT_IN_LOOM_BOUND),
             (Reason::BuiltIn, Engine::Dpor) if session.over() => None,
             (Reason::BuiltIn, Engine::Dpor) => {
-                Search::affordable_bound(&selected.case, BUILT_IN_RUNS)
+                configure(base.clone(), &args.common).bound_for(&selected.case, BUILT_IN_RUNS)
             }
         };
         bounded.extend(chosen.map(|_| selected.case.name()));

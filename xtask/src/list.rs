@@ -8,7 +8,7 @@ use crate::table::pad;
 
 pub fn run() -> Result<(), Fatal> {
     let (scenarios, algorithms) = (mcas_scenarios::scenarios(), mcas_scenarios::algorithms());
-    let faults = mcas_scenarios::faults();
+    let faults = [mcas_scenarios::faults(), mcas_scenarios::weak_faults()].concat();
     fn item(algorithm: &Algorithm) -> (&str, Shape, &str) {
         (algorithm.name(), algorithm.shape(), algorithm.about())
     }

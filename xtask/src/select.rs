@@ -39,7 +39,10 @@ impl Selected {
 
 pub fn algorithm(name: &str) -> Result<Algorithm, Fatal> {
     mcas_scenarios::algorithm(name).ok_or_else(|| {
-        let (correct, faults) = (mcas_scenarios::algorithms(), mcas_scenarios::faults());
+        let (correct, faults) = (
+            mcas_scenarios::algorithms(),
+            [mcas_scenarios::faults(), mcas_scenarios::weak_faults()].concat(),
+        );
         let known = correct
             .iter()
             .chain(faults.iter().map(|fault| fault.algorithm()));
@@ -106,7 +109,7 @@ pub fn cases(common: &Common) -> Result<Vec<Selected>, Fatal> {
 }
 
 fn built_in(algorithms: &[Algorithm]) -> Result<Vec<Selected>, Fatal> {
-    let faults = mcas_scenarios::faults();
+    let faults = [mcas_scenarios::faults(), mcas_scenarios::weak_faults()].concat();
     let own = |a: &Algorithm| {
         faults
             .iter()

@@ -194,6 +194,9 @@ pub fn configure(mut search: Search, common: &Common) -> Search {
     if let Some(shard) = common.shard {
         search = search.shard(shard);
     }
+    if common.weak {
+        search = search.weak();
+    }
     if common.sample {
         search = search.sample();
     }

@@ -1,16 +1,12 @@
 //! The verdict on one run, from how it ended, the axioms, and the search over orders.
 
-use std::hash::{Hash, Hasher};
-
-use rustc_hash::FxHasher;
-
-use super::Case;
+use super::{Case, repeat};
 use crate::machine::Machine;
 use crate::oracle::ruling::{Defect, FailureKind, Ruling};
 use crate::oracle::{Effort, Oracle};
-use crate::record::history::Output;
+use crate::record::ending::{Ending, HeapFaultKind};
 use crate::record::schedule::Schedule;
-use crate::record::trace::{Action, Ending, Tick, Trace};
+use crate::record::trace::Trace;
 
 /// A machine with an oracle.
 #[derive(Default)]
@@ -21,22 +17,29 @@ pub struct Judge {
     pub oracle: Oracle,
     /// When its searches over orders stop, and what they have met.
     pub(crate) effort: Effort,
+    /// The run before the last, when one is made twice.
+    pub(crate) earlier: Trace,
 }
 
 impl Judge {
     /// Rules on the run of `case` that the machine has just ended.
     pub fn rule(&mut self, case: &Case) -> Ruling {
         let trace = self.machine.trace();
-        let kind = match trace.ending {
+        let kind = match &trace.ending {
             Ending::Finished => return self.rule_on_history(case),
-            Ending::Leak(_) => match self.rule_on_history(case) {
+            ending if ending.is_whole() => match self.rule_on_history(case) {
                 worse @ Ruling::Fail(_) => return worse,
                 _ => FailureKind::Leak,
             },
-            Ending::Blocked { .. } => FailureKind::Blocked,
+            Ending::Blocked { .. } | Ending::Waits(_) => FailureKind::Blocked,
             Ending::Livelock => FailureKind::Livelock,
             Ending::UseAfterFree { .. } => FailureKind::UseAfterFree,
-            Ending::Panic { .. } => FailureKind::Panic,
+            Ending::Clash(clash) if clash.use_and_drop().is_some() => FailureKind::UseAfterFree,
+            Ending::Clash(_) => FailureKind::DataRace,
+            Ending::Heap(fault) if fault.kind != HeapFaultKind::Leak => FailureKind::UseAfterFree,
+            Ending::Heap(_) | Ending::Leak(_) | Ending::Unreleased(_) => FailureKind::Leak,
+            Ending::Deadlock(_) => FailureKind::Deadlock,
+            Ending::Panic { .. } | Ending::Refused(_) => FailureKind::Panic,
         };
         Ruling::Fail(Defect::of_kind(kind))
     }
@@ -75,42 +78,9 @@ impl Judge {
 
     /// Makes the last run again. Returns the first tick in which the two differ, if they do.
     pub fn first_difference(&mut self, case: &Case) -> Option<usize> {
-        let before: Vec<_> = fingerprints(self.machine.trace()).collect();
-        self.machine.follow(case, &self.machine.trace().schedule());
-        let mut after = fingerprints(self.machine.trace());
-        let differs = before.iter().position(|&print| after.next() != Some(print));
-        differs.or_else(|| after.next().map(|_| before.len()))
+        let schedule = self.machine.trace().schedule();
+        self.machine.swap_trace(&mut self.earlier);
+        self.machine.follow(case, &schedule);
+        repeat::first_difference([&self.earlier, self.machine.trace()])
     }
-}
-
-/// A hash of each tick, and one of how the run ended.
-fn fingerprints(trace: &Trace) -> impl Iterator<Item = u64> {
-    let of_tick = |tick: &Tick| {
-        let mut hasher = FxHasher::default();
-        (tick.thread, std::mem::discriminant(&tick.action)).hash(&mut hasher);
-        match tick.action {
-            Action::Step(i) => {
-                let step = &trace.steps[i];
-                // A large integer may be an address, which the allocator is free to change.
-                let found = step.found().filter(|&value| value <= u32::MAX.into());
-                (
-                    step.site,
-                    step.op.word(),
-                    step.won(),
-                    found,
-                    trace.source(i),
-                )
-                    .hash(&mut hasher);
-            }
-            Action::Return(x) => match trace.ops[x.index()].output {
-                Some(custom @ Output::Custom(_)) => trace.output_text(custom).hash(&mut hasher),
-                output => output.hash(&mut hasher),
-            },
-            _ => {}
-        }
-        hasher.finish()
-    };
-    let mut ending = FxHasher::default();
-    std::mem::discriminant(&trace.ending).hash(&mut ending);
-    trace.ticks.iter().map(of_tick).chain([ending.finish()])
 }

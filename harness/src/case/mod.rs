@@ -1,23 +1,25 @@
 //! A case: code under test, what each thread does with it, and what counts as correct.
 
 mod algorithm;
-mod custom;
 mod error;
 mod judge;
+mod model;
+mod repeat;
 mod script;
+mod test;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use algorithm::{Algorithm, McasAdapter, RdcssAdapter};
-pub use custom::Test;
 pub use error::Error;
 pub use judge::Judge;
 pub(crate) use script::{Script, TestScript};
+pub use test::{Random, Test};
 
 use crate::input::text::{abridged, printable};
 use crate::machine::death::Label;
-use crate::machine::{Executable, Outline, Program};
+use crate::machine::{Conditions, Executable, Outline, Program, Reordering};
 use crate::oracle::Effort;
 use crate::oracle::spans::SpanStructure;
 use crate::record::ids::ThreadId;
@@ -27,7 +29,8 @@ use crate::scenario::{Kept, Scenario};
 /// The most characters of each name in a title.
 const TITLE_CHARS: usize = 120;
 
-/// Something to search: a [`Scenario`] with an [`Algorithm`], or a [`Test`] of your own.
+/// Something to search: a [`Scenario`] with an [`Algorithm`], a [`Test`] of your own, or a
+/// [closure](Case::model).
 #[derive(Clone)]
 pub struct Case {
     subject: Arc<dyn Subject>,
@@ -74,7 +77,31 @@ impl Case {
     }
 
     fn of(subject: impl Subject + 'static, outline: Outline) -> Self {
-        let subject = Arc::new(subject);
+        Self::assemble(Arc::new(subject), outline)
+    }
+
+    /// The same case, to be run under these conditions.
+    pub(crate) fn under(&self, conditions: Conditions) -> Self {
+        let outline = Outline {
+            conditions,
+            ..self.outline().clone()
+        };
+        Self::assemble(self.subject.clone(), outline)
+    }
+
+    /// The same case with one ordering changed. Not a stable API.
+    #[doc(hidden)]
+    pub fn reordered(&self, change: Reordering) -> Self {
+        let mut conditions = self.conditions();
+        conditions.reorderings.push(change);
+        self.under(conditions)
+    }
+
+    pub(crate) fn conditions(&self) -> Conditions {
+        self.outline().conditions.clone()
+    }
+
+    fn assemble(subject: Arc<dyn Subject>, outline: Outline) -> Self {
         let code = Executable {
             program: subject.clone(),
             outline: Arc::new(outline),
@@ -116,8 +143,13 @@ impl Case {
         self.subject.algorithm()
     }
 
+    /// The span structures that judge it. The axioms assume sequential consistency.
     pub(crate) fn structures(&self) -> &[Arc<dyn SpanStructure>] {
-        self.subject.structures()
+        if self.code.is_weak() {
+            &[]
+        } else {
+            self.subject.structures()
+        }
     }
 
     pub(crate) fn scenario(&self) -> Option<&Scenario> {
@@ -129,7 +161,8 @@ impl Case {
     }
 
     pub(crate) fn smaller(&self) -> impl Iterator<Item = (Self, Kept)> {
-        self.subject.smaller()
+        let smaller = self.subject.smaller();
+        smaller.map(|(case, kept)| (case.under(self.conditions()), kept))
     }
 
     pub(crate) fn restore(&self, script: &Script) -> Result<Self, Error> {

@@ -39,6 +39,7 @@ pub(crate) struct Brief {
     pub seed: u64,
     pub schedules: u64,
     pub stall: bool,
+    pub jobs: usize,
     /// The parts that fall to this shard, if the search is sharded.
     pub share: Option<Share>,
     /// About how many parts to cut even a small search into.

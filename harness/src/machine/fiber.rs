@@ -10,9 +10,9 @@ use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::death::{self, Seat};
 use super::pending::Pending;
+use crate::record::ending::Ending;
 use crate::record::ids::ThreadId;
 use crate::record::schedule::Choice;
-use crate::record::trace::Ending;
 
 /// Only the pages that a thread touches take memory.
 const STACK_SIZE: usize = 32 << 20;

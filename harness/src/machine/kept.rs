@@ -4,13 +4,9 @@ use std::any::Any;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
-use super::inside::me;
-use super::world::{self, World};
+use super::pause::me;
+use super::world::{self, Kept, World};
 use crate::record::ids::ThreadId;
-
-/// Values by key; `None` once dropped. Those of a run that does not finish are leaked, since their
-/// destructors are code under test.
-pub(super) type Kept = Vec<(usize, Option<ManuallyDrop<Rc<dyn Any>>>)>;
 
 fn get<T: 'static>(
     place: impl Fn(&mut World) -> &mut Kept,

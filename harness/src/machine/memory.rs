@@ -15,6 +15,11 @@ use crate::record::trace::Life;
 /// runs is leaked.
 pub(super) type Task = ManuallyDrop<Box<dyn FnOnce()>>;
 
+/// Handles start here, and are this far apart, as addresses might be. So they are not mistaken for
+/// small numbers, and have room for a tag.
+const FIRST_HANDLE: u64 = 0x2a5a_0000_0000;
+const HANDLE_STRIDE: u64 = 16;
+
 /// Orders pins against the starts of grace periods.
 type Stamp = u64;
 
@@ -32,6 +37,10 @@ struct Block {
     state: State,
     /// From `Box::into_raw`, until the block is really dropped.
     content: Option<*mut dyn Any>,
+    /// The threads that have read its handle in the operation that they are in.
+    holders: ThreadSet,
+    /// How many blocks there were when it was freed.
+    freed_at: usize,
 }
 
 /// What waits for a grace period.
@@ -43,6 +52,10 @@ pub(super) enum Waiting {
 #[derive(Default)]
 pub(super) struct Memory {
     blocks: Vec<Block>,
+    /// For each handle, the last block that had it.
+    handles: Vec<BlockId>,
+    /// Whether a handle that is freed never comes back.
+    pub no_reuse: bool,
     pinned: ThreadSet,
     /// For each pinned thread, the stamp and the tick of its pin.
     pins: [(Stamp, usize); THREAD_SLOTS],
@@ -58,19 +71,68 @@ pub(super) struct Memory {
 impl Memory {
     pub fn clear(&mut self) {
         self.blocks.clear();
+        self.handles.clear();
         self.pinned = ThreadSet::EMPTY;
         self.queue.clear();
         self.ripe.clear();
         self.freed.clear();
     }
 
-    /// Names a block whose content is about to be made.
-    pub fn reserve(&mut self) -> BlockId {
+    /// Names a block whose content is about to be made, and gives it a new handle or this old one.
+    pub fn reserve(&mut self, reused: Option<u64>) -> (BlockId, u64) {
+        let block = BlockId::new(self.blocks.len());
         self.blocks.push(Block {
             state: State::Live,
             content: None,
+            holders: ThreadSet::EMPTY,
+            freed_at: usize::MAX,
         });
-        BlockId::new(self.blocks.len() - 1)
+        let slot = reused.map_or(self.handles.len(), Self::slot);
+        self.handles.resize(self.handles.len().max(slot + 1), block);
+        self.handles[slot] = block;
+        (block, FIRST_HANDLE + HANDLE_STRIDE * slot as u64)
+    }
+
+    #[inline]
+    fn slot(bits: u64) -> usize {
+        // Both ends of a word may hold a tag.
+        ((bits << 16 >> 16).wrapping_sub(FIRST_HANDLE) / HANDLE_STRIDE) as usize
+    }
+
+    /// The block whose handle is in `bits`.
+    #[inline]
+    pub fn block(&self, bits: u64) -> Option<BlockId> {
+        self.handles.get(Self::slot(bits)).copied()
+    }
+
+    /// Whether `found` could be `expected`, had its block been given the handle that was freed.
+    #[inline]
+    pub fn may_alias(&self, expected: u64, found: u64) -> bool {
+        let Some((old, new)) = self.block(expected).zip(self.block(found)) else {
+            return false;
+        };
+        let same_tags = (expected ^ found) & (!0 << 48 | (HANDLE_STRIDE - 1)) == 0;
+        self.blocks[old.index()].freed_at <= new.index() && same_tags && !self.no_reuse
+    }
+
+    /// Notes that `thread` may compare the handle in `bits` until its operation ends.
+    pub fn hold(&mut self, thread: ThreadId, bits: u64) {
+        if let Some(block) = self.block(bits) {
+            self.blocks[block.index()].holders.insert(thread);
+        }
+    }
+
+    pub fn let_go(&mut self, thread: ThreadId) {
+        self.blocks
+            .iter_mut()
+            .for_each(|block| block.holders.remove(thread));
+    }
+
+    /// The freed blocks whose handle some thread may still compare, and no other block has.
+    pub fn held_and_freed(&self) -> impl Iterator<Item = BlockId> {
+        let held = |block: &BlockId| !self.blocks[block.index()].holders.is_empty();
+        let all = self.handles.iter().copied().filter(held);
+        all.filter(|&block| self.is_freed(block) && !self.no_reuse)
     }
 
     pub fn fill(&mut self, block: BlockId, content: Box<dyn Any>) {
@@ -79,10 +141,6 @@ impl Memory {
 
     pub fn content(&self, block: BlockId) -> Option<*mut dyn Any> {
         self.blocks.get(block.index())?.content
-    }
-
-    pub fn knows(&self, block: BlockId) -> bool {
-        block.index() < self.blocks.len()
     }
 
     pub fn is_freed(&self, block: BlockId) -> bool {
@@ -143,6 +201,7 @@ impl Memory {
             match waiting {
                 Waiting::Block(block, Grace::One) => {
                     self.blocks[block.index()].state = State::Freed;
+                    self.blocks[block.index()].freed_at = self.blocks.len();
                     self.freed.push(block);
                     lives[block.index()].freed = Some(tick);
                 }
@@ -157,6 +216,17 @@ impl Memory {
         let mine = |(owner, _): &(ThreadId, Task)| *owner == thread || thread == ThreadId::MAIN;
         let (_, task) = self.ripe.remove(self.ripe.iter().position(mine)?)?;
         Some(ManuallyDrop::into_inner(task))
+    }
+
+    /// The oldest task of `thread`, whether or not the order of ticks has made it due.
+    pub fn any_task(&mut self, thread: ThreadId) -> Option<Box<dyn FnOnce()>> {
+        self.ripe_task(thread).or_else(|| {
+            let own = |(_, w): &(Stamp, Waiting)| matches!(w, Waiting::Task(t, _) if *t == thread);
+            match self.queue.remove(self.queue.iter().position(own)?)? {
+                (_, Waiting::Task(_, task)) => Some(ManuallyDrop::into_inner(task)),
+                _ => None,
+            }
+        })
     }
 
     /// The content of a freed block, for the caller to drop.

@@ -3,34 +3,56 @@
 //! Every engine drives the same machine, so a schedule means the same thing whichever found it.
 //! A run goes: [`Machine::begin`], in which the main thread sets up; any number of
 //! [`Machine::run`]; and [`Machine::end`], in which the main thread reads every word and tears
-//! down. When a thread panics, uses freed memory or passes the step bound, no thread is
+//! down. When a thread gets into trouble or the run passes the step bound, no thread is
 //! [enabled](Machine::enabled) any more, and `end` makes the rest of the choices itself.
 
+pub(crate) mod access;
+mod blocks;
+mod clock;
+mod close;
 pub(crate) mod death;
 mod fiber;
+pub(crate) mod heap;
 pub(crate) mod hush;
 pub(crate) mod inside;
 pub(crate) mod kept;
+mod loops;
 mod memory;
+pub(crate) mod objects;
+mod pause;
 mod pending;
+mod probe;
 mod program;
 pub(crate) mod reclaim;
+mod stack;
+pub(crate) mod strays;
+pub(crate) mod threads;
+mod waiting;
+mod ways;
+mod weak;
+mod words;
 mod world;
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
+use std::sync::Arc;
 
+pub(crate) use clock::View;
 pub(crate) use fiber::current;
 #[cfg(any(feature = "loom", feature = "shuttle"))]
 pub(crate) use fiber::quiet_panics;
-pub use pending::{Effect, Pending};
-pub use program::Executable;
-pub(crate) use program::{Instance, Outline, Program};
+pub(crate) use pause::{counted_out, me, refuse};
+pub(crate) use pending::{Access, Kind, Latitude, Rule, Turn, When};
+pub use pending::{Effect, Pending, Way};
+pub(crate) use program::{Conditions, Instance, Outline, Program};
+pub use program::{Executable, Reordering};
+use rustc_hash::FxHashMap;
 
-use crate::record::ids::{BlockId, THREAD_SLOTS, ThreadId, ThreadSet};
-use crate::record::schedule::{Choice, Schedule};
-use crate::record::trace::{Ending, Trace};
+use crate::record::ending::{Ending, Shortcut};
+use crate::record::ids::{THREAD_SLOTS, ThreadId, ThreadSet, WordId};
+use crate::record::schedule::{Choice, Pick, Schedule};
+use crate::record::trace::Trace;
 use fiber::{Fiber, Pause};
 
 const MAIN: ThreadId = ThreadId::MAIN;
@@ -45,18 +67,43 @@ pub struct Machine {
     pending: [Pending; THREAD_SLOTS],
     /// Threads that can be resumed.
     paused: ThreadSet,
+    /// Those that are about to do something that can block, and those that wait in a loop.
+    gated: ThreadSet,
+    asleep: ThreadSet,
+    /// Those that may go next.
+    ready: ThreadSet,
+    /// The thread that goes next only because no other can.
+    giving_up: Option<ThreadId>,
+    /// A thread that is unwinding. All share one OS thread, so any other would seem to panic too.
+    unwinding: Option<ThreadId>,
+    /// Whether a run has had such a thread, and whether the OS thread was panicking before this one.
+    has_unwound: bool,
+    was_panicking: bool,
     /// The thread of the last tick.
     last: Option<ThreadId>,
+    /// For each thread, the turn of its last tick, or of the one that spawned it.
+    turns: [Turn; THREAD_SLOTS],
     preemptions: usize,
+    spurious: usize,
+    /// Whether a choice that it was to follow could not be made.
+    strayed: bool,
     ticks: usize,
-    /// Ticks since an operation last returned.
+    /// Ticks since an operation last returned, or a deferred task ended.
     quiet: usize,
     bound: usize,
+    waits: bool,
     trouble: Option<Ending>,
+    /// The program of the last run, and the answers to whether its loops wait.
+    code: Option<Executable>,
+    answers: FxHashMap<u64, probe::Answer>,
+    rewinding: bool,
+    watcher: Option<strays::Watcher>,
     /// What the threads share. A run that does not finish leaks it.
     instance: ManuallyDrop<Option<Rc<dyn Instance>>>,
-    final_ops: usize,
     unrecorded: bool,
+    /// What picks a way for a choice that names only a thread.
+    dice: Option<fastrand::Rng>,
+    scratch: Vec<Way>,
     /// The engine's choices in the run under way.
     choices: Vec<Choice>,
     trace: Trace,
@@ -73,52 +120,97 @@ impl Machine {
 
     /// Starts a run of `code`, with each thread paused before its first operation.
     pub fn begin(&mut self, code: &impl AsRef<Executable>) {
+        let code = code.as_ref();
+        if !self
+            .code
+            .as_ref()
+            .is_some_and(|old| Arc::ptr_eq(&old.outline, &code.outline))
+        {
+            self.answers.clear();
+            self.watcher = code.outline.closure.then(strays::Watcher::new);
+            self.code = Some(code.clone());
+        }
+        self.trim_answers();
+        (self.dice, self.strayed) = (None, false);
+        self.start(code);
+    }
+
+    fn start(&mut self, code: &Executable) {
         let Executable {
             program,
             outline,
             label,
-        } = code.as_ref();
+        } = code;
         death::begin(label);
         self.choices.clear();
         world::with(|w| w.reset(outline, !self.unrecorded));
-        (self.paused, self.trouble) = (ThreadSet::EMPTY, None);
-        (self.bound, self.final_ops) = (outline.step_bound, outline.lengths[0]);
+        heap::clear();
+        (self.paused, self.gated, self.asleep) = Default::default();
+        (self.trouble, self.unwinding, self.turns) = Default::default();
+        (self.bound, self.waits) = (outline.step_bound, outline.waits);
+        self.was_panicking = std::thread::panicking();
 
         let made = Rc::new(Cell::new(None));
         let (slot, program) = (made.clone(), program.clone());
         self.run_main(HOUSEKEEPING_BOUND, move || {
             slot.set(Some(program.set_up()));
-            inside::settle(MAIN);
+            pause::settle(MAIN);
         });
         self.instance = ManuallyDrop::new(made.take());
         self.give_up_if_stuck();
+        world::with(|w| w.trace.driven.start = w.trace.ticks.len());
         if let (Some(instance), None) = ((*self.instance).clone(), &self.trouble) {
-            for (thread, &length) in outline.lengths.iter().enumerate().skip(1) {
-                let (thread, instance) = (ThreadId::new(thread), instance.clone());
+            let threads = (1..outline.lengths.len()).map(ThreadId::new);
+            world::with(|w| {
+                if w.causal {
+                    threads
+                        .clone()
+                        .for_each(|thread| w.causality.hand_over(MAIN, thread));
+                }
+            });
+            for thread in threads {
+                let instance = instance.clone();
                 self.spawn(thread, move || {
-                    (0..length).for_each(|index| instance.perform(thread, index));
+                    instance.run(thread);
                     inside::exit(thread);
                 });
             }
         }
-        (self.last, self.preemptions, self.quiet) = (None, 0, 0);
-        world::with(|w| w.trace.driven.start = w.trace.ticks.len());
+        (self.last, self.preemptions, self.spurious, self.quiet) = (None, 0, 0, 0);
+        self.refresh();
     }
 
     /// The threads that an engine may choose.
     #[inline]
     pub fn enabled(&self) -> ThreadSet {
         if self.trouble.is_none() && self.quiet <= self.bound {
-            self.paused
+            self.ready
         } else {
             ThreadSet::EMPTY
         }
     }
 
+    /// The threads that have not finished, whether or not they can go on.
+    #[inline]
+    pub fn unfinished(&self) -> ThreadSet {
+        self.paused
+    }
+
     /// The thread of the last tick, if it can go on. Choosing another is a preemption.
     #[inline]
     pub fn running(&self) -> Option<ThreadId> {
-        self.last.filter(|&thread| self.paused.contains(thread))
+        self.last.filter(|&thread| self.ready.contains(thread))
+    }
+
+    /// Whether the next tick is part of a stretch that one thread runs alone, as it unwinds.
+    #[inline]
+    pub(crate) fn is_unwinding(&self) -> bool {
+        self.unwinding.is_some() && self.unwinding == self.running()
+    }
+
+    /// Whether any of its runs has had such a stretch.
+    pub(crate) fn has_unwound(&self) -> bool {
+        self.has_unwound
     }
 
     /// The preemptions so far.
@@ -126,12 +218,18 @@ impl Machine {
         self.preemptions
     }
 
+    /// What a preemption bound counts: those, and the spurious failures and wake-ups.
+    #[inline]
+    pub fn spent(&self) -> usize {
+        self.preemptions + self.spurious
+    }
+
     /// The ticks of all its runs, which measure work in a way that is the same on every machine.
-    pub(crate) fn ticks(&self) -> usize {
+    pub fn ticks(&self) -> usize {
         self.ticks
     }
 
-    /// What an enabled thread will do next.
+    /// What an unfinished thread will do next.
     #[inline]
     pub fn pending(&self, thread: ThreadId) -> Pending {
         self.pending[thread.index()]
@@ -143,33 +241,133 @@ impl Machine {
         world::with(|w| w.effect(self.pending(thread)))
     }
 
-    /// Whether `thread` has started an operation and not returned from it.
-    pub(crate) fn mid_operation(&self, thread: ThreadId) -> bool {
-        world::with(|w| w.threads[thread.index()].op.is_some())
+    /// Whether the order of the next ticks of two threads matters.
+    #[inline]
+    pub(crate) fn conflict(&self, one: ThreadId, other: ThreadId) -> bool {
+        let both = [self.pending(one), self.pending(other)];
+        world::with(|w| w.effect(both[0]).conflicts(w.effect(both[1])) || w.count_out(both))
     }
 
-    /// Gives an enabled thread one tick.
+    /// The state of a lock or the like.
+    pub(crate) fn state(&self, word: WordId) -> u64 {
+        world::with(|w| w.values[word.index()])
+    }
+
+    /// Under weak memory, the value that was written to `word` in this turn.
+    pub(crate) fn written(&self, word: WordId, turn: Turn) -> Option<u64> {
+        world::with(|w| w.graph.written(word, turn))
+    }
+
+    /// The turns that the next tick of `thread` comes after whatever it touches: its thread's last,
+    /// or the one that spawned it; the last of a thread that it joins; all, if it is giving up.
+    #[inline]
+    pub(crate) fn causes(&self, thread: ThreadId) -> impl Iterator<Item = Turn> {
+        let mut threads = ThreadSet::of(thread);
+        if let Pending::Join(other) = self.pending(thread) {
+            threads.insert(other);
+        }
+        if self.giving_up == Some(thread) {
+            threads = (0..THREAD_SLOTS).map(ThreadId::new).collect();
+        }
+        threads
+            .iter()
+            .map(|t| self.turns[t.index()])
+            .filter(|&turn| turn > 0)
+    }
+
+    /// Adds the ways in which the next tick of an enabled thread can go, the usual one first. Under
+    /// weak memory a read takes no write from before the turn `since`. Nothing is spurious once a
+    /// preemption `bound` would be passed.
+    #[inline]
+    pub fn ways(&self, thread: ThreadId, since: Turn, bound: Option<usize>, ways: &mut Vec<Way>) {
+        let preempts = self.running().is_some_and(|running| running != thread);
+        let affordable = bound.is_none_or(|bound| self.spent() + usize::from(preempts) < bound);
+        world::with(|w| {
+            let spurious = affordable && self.spurious < w.outline.spurious;
+            w.ways(thread, self.pending(thread), (since, spurious), ways);
+        });
+    }
+
+    /// A hash of which addresses in the run so far were equal. Only the allocator can change it
+    /// between two runs that do the same.
+    #[inline]
+    pub(crate) fn address_pattern(&self) -> u64 {
+        world::with(|w| w.addresses.pattern)
+    }
+
+    /// Why the run under way stands for others that are not made, if it does.
+    pub(crate) fn shortcut(&self) -> Option<Shortcut> {
+        world::with(|w| w.trace.shortcut)
+    }
+
+    /// Notes that the run under way stands for others that are not made.
+    pub(crate) fn take_shortcut(&self, shortcut: Shortcut) {
+        world::with(|w| w.trace.shortcut = Some(shortcut));
+    }
+
+    /// Whether `thread` has started an operation and not returned from it.
+    #[cfg(feature = "shuttle")]
+    pub(crate) fn mid_operation(&self, thread: ThreadId) -> bool {
+        world::with(|w| w.threads[thread.index()].op.is_some() || w.outline.closure)
+    }
+
+    /// For the rest of this run, [`Machine::try_run`] picks each usual way afresh, at random.
+    #[cfg(feature = "shuttle")]
+    pub(crate) fn gamble(&mut self, seed: u64) {
+        self.dice = Some(fastrand::Rng::with_seed(seed));
+    }
+
+    /// Gives an enabled thread one tick, which goes one of its [ways](Machine::ways).
     #[inline]
     pub fn run(&mut self, choice: impl Into<Choice>) {
         let choice = choice.into();
-        let thread = choice.thread;
+        self.preemptions += usize::from(self.running().is_some_and(|last| last != choice.thread));
+        self.spurious += usize::from(choice.pick.is_spurious());
         self.choices.push(choice);
-        self.preemptions += usize::from(self.running().is_some_and(|last| last != thread));
-        self.tick(thread);
+        self.turns[choice.thread.index()] = self.choices.len() as Turn;
+        self.tick(choice);
+        if self.waits && self.enabled().contains(choice.thread) {
+            self.watch(choice.thread);
+        }
     }
 
-    /// Runs `thread` if it is enabled, and says whether it was.
+    /// Runs a thread if it is enabled, and says whether it was. If the tick cannot go the way that
+    /// is asked for, it goes the usual one.
     #[inline]
     pub(crate) fn try_run(&mut self, choice: impl Into<Choice>) -> bool {
-        let choice = choice.into();
-        let enabled = self.enabled().contains(choice.thread);
-        if enabled {
-            self.run(choice);
+        let mut choice = choice.into();
+        if !self.enabled().contains(choice.thread) {
+            self.strayed = true;
+            return false;
         }
-        enabled
+        if choice.pick != Pick::USUAL || self.dice.is_some() {
+            choice.pick = self.possible_pick(choice);
+        }
+        self.run(choice);
+        true
+    }
+
+    fn possible_pick(&mut self, wanted: Choice) -> Pick {
+        let mut ways = std::mem::take(&mut self.scratch);
+        ways.clear();
+        self.ways(wanted.thread, 0, None, &mut ways);
+        let mut picks = ways.iter().map(|way| way.pick);
+        let pick = match &mut self.dice {
+            // Half of all ticks go the usual way, so that a run gets somewhere.
+            Some(dice) => picks.nth(if dice.bool() {
+                0
+            } else {
+                dice.usize(..ways.len())
+            }),
+            None => picks.find(|&pick| pick == wanted.pick),
+        };
+        self.scratch = ways;
+        self.strayed |= pick.is_none();
+        pick.unwrap_or(Pick::USUAL)
     }
 
     /// Runs `thread` if it is enabled and about to do `pending`.
+    #[cfg(any(feature = "loom", feature = "shuttle"))]
     #[inline]
     pub(crate) fn run_if(&mut self, thread: ThreadId, pending: Pending) {
         if self.pending(thread) == pending {
@@ -187,39 +385,9 @@ impl Machine {
         self.finish(schedule.stalled);
     }
 
-    /// Lets each thread but the `stalled` one finish in turn, and ends the run.
-    pub(crate) fn finish(&mut self, stalled: Option<ThreadId>) {
-        let stalled = stalled.into_iter().collect();
-        while let Some(thread) = self
-            .enabled()
-            .minus(stalled)
-            .prefer(self.last.unwrap_or(MAIN))
-        {
-            self.run(thread);
-        }
-        self.end();
-    }
-
-    /// Ends the run. A thread that is still enabled is stalled: the main thread makes its final
-    /// reads without it.
-    pub fn end(&mut self) {
-        let stalled = self.enabled().first();
-        death::stall(stalled);
-        world::with(|w| w.trace.driven.end = w.trace.ticks.len());
-        if self.trouble.is_none() && self.quiet <= self.bound {
-            self.read_every_word();
-        }
-        let ending = self.conclude(stalled.is_some());
-        world::with(|w| w.trace.ending = ending);
-        self.keep_trace(stalled);
-    }
-
-    /// Ends a run that nobody will judge.
-    pub fn discard(&mut self) {
-        while let Some(thread) = self.enabled().prefer(self.last.unwrap_or(MAIN)) {
-            self.tick(thread);
-        }
-        self.tear_down();
+    /// Whether the last run could not make a choice that it was to follow.
+    pub(crate) fn strayed(&self) -> bool {
+        self.strayed
     }
 
     /// The trace of the run that ended last.
@@ -227,10 +395,15 @@ impl Machine {
         &self.trace
     }
 
+    pub(crate) fn swap_trace(&mut self, other: &mut Trace) {
+        std::mem::swap(&mut self.trace, other);
+    }
+
     pub(crate) fn into_trace(mut self) -> Trace {
         std::mem::take(&mut self.trace)
     }
 
+    /// Runs a new thread up to its first pause.
     fn spawn(&mut self, thread: ThreadId, body: impl FnOnce() + 'static) {
         self.fibers[thread.index()].start(thread, body);
         self.paused.insert(thread);
@@ -238,7 +411,7 @@ impl Machine {
     }
 
     #[inline]
-    fn tick(&mut self, thread: ThreadId) {
+    fn tick(&mut self, Choice { thread, pick }: Choice) {
         self.quiet = if self.pending(thread) == Pending::Return {
             0
         } else {
@@ -246,27 +419,134 @@ impl Machine {
         };
         self.last = Some(thread);
         self.ticks += 1;
+        self.asleep.remove(thread);
+        world::with(|w| (w.pick, w.turn) = (pick, self.choices.len() as Turn));
         self.resume(thread);
+        self.refresh();
     }
 
     #[inline]
     fn resume(&mut self, thread: ThreadId) {
-        match self.fibers[thread.index()].resume(&self.choices) {
-            Pause::Before(pending) => self.pending[thread.index()] = pending,
-            Pause::Finished => self.paused.remove(thread),
+        self.gated.remove(thread);
+        let next = match self.fibers[thread.index()].resume(&self.choices) {
+            Pause::Before(pending) => {
+                self.pending[thread.index()] = pending;
+                if matches!(
+                    pending,
+                    Pending::Sync(..) | Pending::Join(_) | Pending::Idle
+                ) {
+                    self.gated.insert(thread);
+                }
+                Some(pending)
+            }
+            Pause::Finished => {
+                self.paused.remove(thread);
+                None
+            }
             Pause::Trouble(ending) => {
                 self.paused.remove(thread);
                 self.trouble.get_or_insert(*ending);
+                None
+            }
+        };
+        if std::thread::panicking() == self.was_panicking {
+            self.unwinding = None;
+        } else {
+            self.unwinding.get_or_insert(thread);
+            self.has_unwound = true;
+        }
+        if let Some(fault) = heap::take_fault() {
+            self.trouble.get_or_insert(Ending::Heap(fault));
+        }
+        let has_children = world::with(|w| {
+            if next.is_none() {
+                w.finished.insert(thread);
+            }
+            if std::mem::take(&mut w.task_ended) {
+                self.quiet = 0;
+            }
+            if self.waits {
+                w.track_exit(thread, next);
+            }
+            !w.newborn.is_empty()
+        });
+        if has_children {
+            self.start_children();
+        }
+    }
+
+    fn start_children(&mut self) {
+        while self.trouble.is_none() {
+            let next = world::with(|w| (!w.newborn.is_empty()).then(|| w.newborn.remove(0)));
+            let Some((thread, body)) = next else { return };
+            self.turns[thread.index()] = self.choices.len() as Turn;
+            self.spawn(thread, move || {
+                ManuallyDrop::into_inner(body)();
+                inside::exit(thread);
+            });
+        }
+    }
+
+    /// Works out which threads are ready.
+    #[inline]
+    fn refresh(&mut self) {
+        (self.ready, self.giving_up) = (self.paused, None);
+        if !self.gated.is_empty() || self.waits || self.unwinding.is_some() {
+            world::with(|w| self.hold_back(w));
+        }
+    }
+
+    fn hold_back(&mut self, w: &mut world::World) {
+        self.asleep = self
+            .asleep
+            .iter()
+            .filter(|&thread| !w.has_news(thread))
+            .collect();
+        let blocked = self
+            .gated
+            .iter()
+            .filter(|&thread| !w.is_open(self.pending(thread)));
+        self.ready = self.paused.minus(self.asleep).minus(blocked.collect());
+        if self.ready.is_empty() {
+            let impatient = self
+                .gated
+                .iter()
+                .filter(|&t| w.gives_up(t, self.pending(t)));
+            self.giving_up = impatient.min_by_key(|thread| self.turns[thread.index()]);
+            self.ready = self.giving_up.into_iter().collect();
+        }
+        if let Some(thread) = self.unwinding.filter(|&thread| self.ready.contains(thread)) {
+            self.ready = ThreadSet::of(thread);
+        } else if !w.exploring {
+            let only = self
+                .ready
+                .prefer(self.last.unwrap_or(MAIN))
+                .into_iter()
+                .collect();
+            if std::mem::replace(&mut self.ready, only) != only {
+                w.trace.shortcut = Some(Shortcut::Unexplored);
             }
         }
     }
 
-    /// Runs `body` on the main thread, until it finishes or passes `bound`.
+    /// Runs `body` on the main thread, until it finishes or passes `bound`. Other threads run only
+    /// if it waits for them.
     fn run_main(&mut self, bound: usize, body: impl FnOnce() + 'static) {
         self.quiet = 0;
         self.spawn(MAIN, body);
-        while self.paused.contains(MAIN) && self.quiet <= bound {
-            self.tick(MAIN);
+        self.refresh();
+        while self.paused.contains(MAIN) && self.quiet <= bound && self.trouble.is_none() {
+            let Some(thread) = self.ready.first() else {
+                self.trouble = Some(self.deadlock());
+                return;
+            };
+            if thread != MAIN {
+                self.take_shortcut(Shortcut::SetUpThreads);
+            }
+            self.tick(thread.into());
+        }
+        if !self.paused.contains(MAIN) {
+            self.quiet = 0;
         }
     }
 
@@ -274,98 +554,6 @@ impl Machine {
     fn give_up_if_stuck(&mut self) {
         if self.paused.contains(MAIN) {
             self.trouble.get_or_insert(Ending::Livelock);
-        }
-    }
-
-    fn read_every_word(&mut self) {
-        self.run_main(HOUSEKEEPING_BOUND, reclaim::run_ripe_tasks);
-        if let (Some(instance), None) = ((*self.instance).clone(), &self.trouble)
-            && !self.paused.contains(MAIN)
-        {
-            let length = self.final_ops;
-            self.run_main(self.bound, move || {
-                (0..length).for_each(|index| instance.perform(MAIN, index));
-            });
-        }
-    }
-
-    /// Makes the machine's own choices, and says how the run ended.
-    fn conclude(&mut self, stalled: bool) -> Ending {
-        if self.trouble.is_none() && self.quiet > self.bound && !self.paused.is_empty() {
-            return self.schedule_fairly();
-        }
-        if !stalled {
-            self.tear_down();
-        }
-        if let Some(Ending::UseAfterFree { block, .. }) = self.trouble {
-            self.run_until_freed(block);
-        }
-        self.trouble.clone().unwrap_or_else(|| {
-            let leaked = if stalled {
-                Vec::new()
-            } else {
-                world::with(|w| w.memory.leaked())
-            };
-            if leaked.is_empty() {
-                Ending::Finished
-            } else {
-                Ending::Leak(leaked)
-            }
-        })
-    }
-
-    /// Tells a thread that waits for another from threads that get nowhere together.
-    fn schedule_fairly(&mut self) -> Ending {
-        let thread = self.last.unwrap_or(MAIN);
-        self.quiet = 0;
-        while !self.enabled().is_empty() {
-            self.paused.iter().for_each(|thread| self.tick(thread));
-        }
-        let finished = self.paused.is_empty();
-        self.trouble
-            .get_or_insert(if finished {
-                Ending::Blocked { thread }
-            } else {
-                Ending::Livelock
-            })
-            .clone()
-    }
-
-    /// Holds back the thread that is about to use `block`, and lets the others free it.
-    fn run_until_freed(&mut self, block: BlockId) {
-        // Holding that thread back is a preemption, unless the block is freed already.
-        let mut preempting = true;
-        while self.quiet <= self.bound && !world::with(|w| w.memory.is_freed(block)) {
-            let oldest = world::with(|w| w.memory.oldest_pin(self.paused));
-            let Some(thread) = oldest.or(self.paused.first()) else {
-                break;
-            };
-            self.preemptions +=
-                usize::from(std::mem::take(&mut preempting) && self.running().is_none());
-            self.run(thread);
-        }
-    }
-
-    /// Drops what the threads shared, on the main thread, if every thread has finished.
-    fn tear_down(&mut self) {
-        if self.trouble.is_none() && self.paused.is_empty() {
-            let instance = self.instance.take();
-            self.run_main(HOUSEKEEPING_BOUND, move || {
-                reclaim::run_ripe_tasks();
-                drop(instance);
-                inside::tear_down();
-            });
-            self.give_up_if_stuck();
-        }
-    }
-
-    fn keep_trace(&mut self, stalled: Option<ThreadId>) {
-        world::with(|w| std::mem::swap(&mut w.trace, &mut self.trace));
-        (self.trace.stalled, self.trace.preemptions) = (stalled, self.preemptions);
-        if stalled.is_some() && self.trouble.is_none() {
-            // The stalled thread finishes off the record, so that what it holds is not leaked.
-            world::with(|w| w.go_off_the_record(&self.trace));
-            self.discard();
         }
     }
 }

@@ -1,18 +1,35 @@
 //! The state that the simulated threads of one run share, and the recorder that writes it down.
 
+use std::any::Any;
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+use std::sync::Arc;
 
 use mcas_core::facade::Site;
 use rustc_hash::FxHashMap;
 
-use super::kept::Kept;
+use super::clock::{Causality, Epoch};
+use super::loops::Loops;
 use super::memory::{Memory, Waiting};
-use super::pending::{Effect, Pending};
+use super::pending::{Access, Turn};
 use super::program::Outline;
+use super::strays::{self, RunId};
+use super::weak::Graph;
+use super::weak::grace::Periods;
+use super::words::Words;
+use crate::record::access::{Deed, MemoryModel, Note, Origin, SourceLine, WordKind};
 use crate::record::history::{Event, Op, Output};
-use crate::record::ids::{BlockId, EventId, THREAD_SLOTS, ThreadId, Time, WordId};
+use crate::record::ids::{BlockId, EventId, THREAD_SLOTS, ThreadId, ThreadSet, Time, WordId};
 use crate::record::schedule::Pick;
-use crate::record::trace::{Action, Origin, Tick, Trace};
+use crate::record::trace::{Action, Tick, Trace};
+
+/// Values by key; `None` once dropped. Those of a run that does not finish are leaked, since their
+/// destructors are code under test.
+pub(super) type Kept = Vec<(usize, Option<ManuallyDrop<Rc<dyn Any>>>)>;
+
+/// The work of a thread that has been spawned and not started. It too is leaked, not dropped.
+pub(super) type Body = ManuallyDrop<Box<dyn FnOnce()>>;
 
 thread_local! {
     /// Simulated threads are coroutines, so one OS thread holds a whole run.
@@ -23,6 +40,13 @@ thread_local! {
 #[inline]
 pub(super) fn with<T>(f: impl FnOnce(&mut World) -> T) -> T {
     WORLD.with_borrow_mut(f)
+}
+
+/// Whether the harness itself is at work, so that what is allocated now is not the run's.
+pub(super) fn is_busy() -> bool {
+    WORLD
+        .try_with(|world| world.try_borrow_mut().is_err())
+        .unwrap_or(true)
 }
 
 /// A call into the lower layer that has not returned.
@@ -54,6 +78,37 @@ pub(super) struct Thread {
     /// The block whose content it is making.
     pub making: Option<BlockId>,
     pub locals: Kept,
+    /// The step that it is about to take, if the world is [causal](World::causal).
+    pub access: Option<Access>,
+    /// Which of its recent steps that one repeats.
+    pub repeats: Option<usize>,
+    /// Where it waits for a thread.
+    pub joins_at: Option<SourceLine>,
+    /// The type of the block that it is about to allocate.
+    pub allocates: Option<&'static str>,
+    /// Under weak memory, where it says whether it is pinned.
+    pub epoch: Option<WordId>,
+    /// What it parks on, once that is needed, and its name.
+    pub token: Option<WordId>,
+    pub name: Option<Arc<str>>,
+    pub loops: Loops,
+}
+
+/// Where atomics and other objects are, by address.
+#[derive(Default)]
+pub(super) struct Addresses {
+    /// Each atomic with std's layout, with its first value and the place that first read it.
+    pub atomics: FxHashMap<usize, (WordId, u64, Option<usize>)>,
+    /// What has been dropped.
+    pub graves: FxHashMap<usize, WordId>,
+    /// The counts of `Arc`s that are raw pointers now, and tracked allocations.
+    pub raw: FxHashMap<usize, WordId>,
+    /// The numbers given to pointers.
+    pub numbers: FxHashMap<u64, u64>,
+    /// A hash of which of the addresses that were stored or compared are equal.
+    pub pattern: u64,
+    /// The atomics that the last run changed and left behind: their values and first readers.
+    pub survivors: FxHashMap<usize, (u64, usize)>,
 }
 
 #[derive(Default)]
@@ -68,46 +123,110 @@ pub(super) struct World {
     pub values: Vec<u64>,
     /// The scenario word that the main thread is allocating.
     pub reserved: Option<WordId>,
-    /// The words of the drop-in atomics, by address.
-    pub atomics: FxHashMap<usize, WordId>,
-    /// The numbers given to pointers, by address.
-    pub pointers: FxHashMap<usize, u64>,
+    pub addresses: Addresses,
     pub shared: Kept,
     pub memory: Memory,
     pub threads: [Thread; THREAD_SLOTS],
-    /// How many of them run, besides the main one.
-    pub thread_count: usize,
+    /// How many of `threads` the run has, the main one included.
+    pub population: usize,
+    /// Threads for the machine to start.
+    pub newborn: Vec<(ThreadId, Body)>,
+    pub finished: ThreadSet,
+    pub outline: Arc<Outline>,
+    pub run: RunId,
+    /// The way that the running tick goes.
+    pub pick: Pick,
+    pub turn: Turn,
+    /// Whether happens-before is tracked. A program on the facade alone needs it only under weak
+    /// memory, so it starts with the first other object.
+    pub causal: bool,
+    pub causality: Causality,
+    pub words: Words,
+    pub weak: bool,
+    pub graph: Graph,
+    pub periods: Periods,
+    /// Under weak memory: the last event of each operation that has returned, and of the making of
+    /// each block.
+    returns: Vec<(ThreadId, Epoch)>,
+    pub births: Vec<(Epoch, Time)>,
+    /// Whether the code wants its choices explored, and whether it has asked for no more of that.
+    pub exploring: bool,
+    pub skipping: bool,
+    /// Whether a deferred task has ended in this tick. That is progress, as a return is.
+    pub task_ended: bool,
+    /// Whether a thread is being run alone, to see if it leaves a loop.
+    pub probing: bool,
+    /// Whether to look up where the drop of this word is, and what was found.
+    pub drop_line: Option<(WordId, Option<String>)>,
 }
 
 impl World {
-    pub fn reset(&mut self, outline: &Outline, recording: bool) {
+    pub fn reset(&mut self, outline: &Arc<Outline>, recording: bool) {
+        if !Arc::ptr_eq(&self.outline, outline) {
+            self.outline = outline.clone();
+            self.addresses.survivors.clear();
+        }
+        self.weak = outline.conditions.memory == MemoryModel::Weak;
         self.trace.clear();
-        self.trace.layered = recording && outline.layers == 2;
+        self.trace.memory = outline.conditions.memory;
+        self.labelled = outline.layers > 0 && !self.weak;
+        self.trace.layered = recording && self.labelled && outline.layers == 2;
         self.recording = recording;
-        self.labelled = outline.layers > 0;
-        self.clock = 0;
+        self.run = if self.run == 0 {
+            strays::first_run_id()
+        } else {
+            self.run + 1
+        };
+        (self.clock, self.turn, self.pick) = (0, 0, Pick::USUAL);
         self.values.clear();
         self.values.resize(outline.words, 0);
-        let origin = Origin {
-            site: Site::ALLOC,
-            thread: ThreadId::MAIN,
-            block: None,
-        };
+        let origin = Origin::new(WordKind::Facade, Site::ALLOC, ThreadId::MAIN);
         self.trace.cells.resize(outline.words, origin);
         self.reserved = None;
-        self.atomics.clear();
-        self.pointers.clear();
         self.shared.clear();
         self.memory.clear();
-        self.thread_count = outline.lengths.len() - 1;
-        for thread in &mut self.threads[..outline.lengths.len()] {
-            let mut due = std::mem::take(&mut thread.due);
-            due.clear();
-            *thread = Thread {
-                due,
-                ..Thread::default()
-            };
+        self.memory.no_reuse = self.weak || outline.conditions.first_format;
+        self.newborn.clear();
+        if self.causal {
+            self.forget_causes();
         }
+        self.causal = self.weak || outline.waits;
+        (self.exploring, self.skipping) = (!outline.starts_unexplored, false);
+        (self.probing, self.finished, self.population) = (false, ThreadSet::EMPTY, 0);
+        for _ in &outline.lengths {
+            self.add_thread();
+        }
+    }
+
+    fn forget_causes(&mut self) {
+        self.causality.clear(self.population);
+        self.words.clear();
+        self.graph.clear();
+        self.periods.clear();
+        self.returns.clear();
+        self.births.clear();
+        let addresses = &mut self.addresses;
+        addresses.atomics.clear();
+        addresses.graves.clear();
+        addresses.raw.clear();
+        addresses.numbers.clear();
+        addresses.pattern = 0;
+    }
+
+    pub fn add_thread(&mut self) -> ThreadId {
+        let thread = &mut self.threads[self.population];
+        (thread.op, thread.call, thread.last_step, thread.making) = (None, None, None, None);
+        (thread.fresh, thread.unpin_due) = (false, false);
+        (thread.spins, thread.guards, thread.tasks) = (0, 0, 0);
+        (thread.access, thread.repeats, thread.epoch) = (None, None, None);
+        (thread.token, thread.name) = (None, None);
+        thread.due.clear();
+        thread.locals.clear();
+        if self.outline.waits {
+            thread.loops.clear();
+        }
+        self.population += 1;
+        ThreadId::new(self.population - 1)
     }
 
     /// Lets a run go on unrecorded after its trace, `taken`, has left the world.
@@ -119,18 +238,7 @@ impl World {
         self.trace.blocks.clone_from(&taken.blocks);
     }
 
-    pub fn effect(&self, pending: Pending) -> Effect {
-        match pending {
-            Pending::Invoke | Pending::Pin => Effect::Opens,
-            Pending::Return | Pending::Unpin => Effect::Closes,
-            Pending::Local => Effect::Local,
-            Pending::Load(word) => Effect::Reads(word),
-            Pending::Cas(word, value) if self.values[word.index()] != value => Effect::Reads(word),
-            Pending::Store(word) | Pending::Cas(word, _) => Effect::Writes(word),
-        }
-    }
-
-    fn now(&mut self) -> Time {
+    pub fn now(&mut self) -> Time {
         self.clock += 1;
         Time::new(self.clock)
     }
@@ -151,14 +259,30 @@ impl World {
                 thread,
                 action,
                 time,
-                pick: Pick::USUAL,
+                pick: self.pick,
             });
         }
         time
     }
 
-    /// Makes a cell. An allocation is not a tick: no other thread can tell when it happened.
+    /// Records what `thread` does between two ticks.
+    #[inline]
+    pub fn note(&mut self, thread: ThreadId, deed: Deed, source: Option<SourceLine>) -> Time {
+        let time = self.now();
+        if self.recording {
+            self.trace.notes.push(Note {
+                thread,
+                time,
+                source,
+                deed,
+            });
+        }
+        time
+    }
+
+    /// Makes a word.
     pub fn cell(&mut self, value: u64, origin: Origin) -> WordId {
+        self.causal |= origin.kind != WordKind::Facade;
         let is_word = origin.site == Site::ALLOC;
         let word = self.reserved.take_if(|_| is_word).unwrap_or_else(|| {
             self.values.push(value);
@@ -180,9 +304,10 @@ impl World {
 
     /// Records an atomic step as the tick of `thread`.
     #[inline]
-    pub fn step(&mut self, thread: ThreadId, site: Site, op: Op, output: Output) {
+    pub fn step(&mut self, thread: ThreadId, site: Site, op: Op, output: Output) -> Time {
         let time = self.tick(thread, Action::Step(self.trace.steps.len()));
         self.record_step(thread, time, site, op, output);
+        time
     }
 
     #[inline]
@@ -261,6 +386,18 @@ impl World {
         let id = EventId::new(self.trace.ops.len());
         let start = self.tick(thread, Action::Invoke(id));
         self.threads[thread.index()].op = Some(id);
+        if self.outline.waits {
+            // Operations that are alike make no loop.
+            self.threads[thread.index()].loops.visits.clear();
+        }
+        if self.weak && self.recording {
+            let (mut horizon, clock) = ([0; THREAD_SLOTS], self.causality.clock(thread));
+            for &(other, last) in &self.returns {
+                horizon[other.index()] +=
+                    u32::from(other == thread || clock.knows(other, last + 1));
+            }
+            self.trace.horizons.push(horizon);
+        }
         if self.recording {
             let (site, parent) = (Site::new("operation"), None);
             self.trace.ops.push(Event {
@@ -280,6 +417,13 @@ impl World {
     pub fn finish(&mut self, thread: ThreadId, id: EventId, output: Output) {
         let end = self.tick(thread, Action::Return(id));
         self.threads[thread.index()].op = None;
+        if !self.outline.opaque_handles {
+            self.memory.let_go(thread);
+        }
+        if self.weak {
+            self.returns
+                .push((thread, self.causality.clock(thread).0[thread.index()]));
+        }
         if self.recording {
             let op = &mut self.trace.ops[id.index()];
             (op.end, op.output) = (Some(end), Some(output));

@@ -13,6 +13,7 @@ use rustc_hash::FxHashSet;
 
 use crate::record::history::Event;
 use crate::record::ids::THREAD_SLOTS;
+use crate::record::trace::Trace;
 
 const MIB: usize = 1 << 20;
 /// The most bytes that one search remembers, as [`weight`] counts them.
@@ -54,24 +55,35 @@ impl Effort {
     }
 }
 
-/// Whether every order must put `first` before `second`.
-fn returned_before(first: &Event, second: &Event) -> bool {
-    first.end.is_some_and(|end| end < second.start)
+/// Whether every order must put `first` before `second`. Each is an operation of `trace`, with its
+/// position among them all and among those of its thread.
+fn returned_before(
+    trace: &Trace,
+    (_, nth, first): Placed<'_>,
+    (position, _, second): Placed<'_>,
+) -> bool {
+    let in_real_time = first.end.is_some_and(|end| end < second.start);
+    // Under weak memory, happens-before takes the place of real time.
+    let horizon = trace.horizons.get(position);
+    in_real_time && horizon.is_none_or(|known| nth < known[first.thread.index()])
 }
 
-/// Searches for an order of `events` that keeps [`returned_before`] and that `apply` accepts, event
+type Placed<'a> = (usize, u32, &'a Event);
+
+/// Searches for an order of the operations of `trace` that keeps [`returned_before`] and that `apply` accepts, event
 /// by event, starting from `initial`. Unfinished events may be left out. `None` if it ran out of
 /// time or of [`MEMO_BYTES`] before it could tell.
 pub(crate) fn linearizable<S: Clone + Eq + Hash>(
-    events: &[Event],
+    trace: &Trace,
     initial: S,
     apply: impl Fn(&mut S, &Event) -> bool,
     effort: &Effort,
 ) -> Option<bool> {
     let mut threads = Vec::new();
-    for event in events {
+    for (position, event) in trace.ops.iter().enumerate() {
         threads.resize(threads.len().max(event.thread.index() + 1), Vec::new());
-        threads[event.thread.index()].push(event);
+        let own: &mut Vec<Placed<'_>> = &mut threads[event.thread.index()];
+        own.push((position, own.len() as u32, event));
     }
     let mut seen = FxHashSet::default();
     let mut open = vec![Rc::new(([0u32; THREAD_SLOTS], initial))];
@@ -84,14 +96,18 @@ pub(crate) fn linearizable<S: Clone + Eq + Hash>(
             .iter()
             .zip(position.0)
             .filter_map(|(all, n)| all.get(n as usize).copied());
-        if next.clone().all(|event| event.end.is_none()) {
+        if next.clone().all(|(.., event)| event.end.is_none()) {
             break Some(true);
         }
         if bytes > MEMO_BYTES || effort.is_over(&mut told) {
             break None;
         }
-        let free = |event: &&Event| !next.clone().any(|other| returned_before(other, event));
-        choices.extend(next.clone().filter(free));
+        let free = |&event: &Placed<'_>| {
+            !next
+                .clone()
+                .any(|other| returned_before(trace, other, event))
+        };
+        choices.extend(next.clone().filter(free).map(|(.., event)| event));
         // The event that returned first is tried first, so it goes on the stack last.
         choices.sort_by_key(|event| std::cmp::Reverse((event.end.is_none(), event.end)));
         // A forced move needs no memo: the next choice that follows it has one.

@@ -25,6 +25,10 @@ pub enum FailureKind {
     Panic,
     /// The same schedule gave two different runs, so no search of this code shows anything.
     Nondeterministic,
+    /// Two accesses to plain memory, one of them a write, that nothing orders.
+    DataRace,
+    /// Every thread that has not finished waits for another.
+    Deadlock,
 }
 
 /// What is wrong with one run.

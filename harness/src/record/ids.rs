@@ -61,7 +61,7 @@ id! {
 }
 
 /// A set of threads, the main one included.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ThreadSet(u32);
 
 impl ThreadSet {

@@ -3,21 +3,25 @@
 use std::any::Any;
 use std::fmt::Debug;
 use std::ops::Range;
-use std::panic::Location;
+use std::sync::Arc;
 
-use mcas_core::facade::Site;
-
+use super::access::{Detail, MemoryModel, Note, Origin, SourceLine};
+use super::ending::{Ending, Shortcut};
 use super::history::{Descriptor, Entry, Event, Output};
 use super::ids::{BlockId, EventId, THREAD_SLOTS, ThreadId, Time};
 use super::schedule::{Choice, Pick, Schedule};
 
-/// A place in the source of the code under test.
-pub type SourceLine = &'static Location<'static>;
-
 /// What an operation of the user's own returned.
-pub trait Custom: Any + Debug + Send + Sync {}
+pub trait Custom: Any + Debug + Send + Sync {
+    /// Whether `other` is an equal value of the same type.
+    fn equals(&self, other: &dyn Custom) -> bool;
+}
 
-impl<T: Any + Debug + Send + Sync> Custom for T {}
+impl<T: Any + Debug + PartialEq + Send + Sync> Custom for T {
+    fn equals(&self, other: &dyn Custom) -> bool {
+        (other as &dyn Any).downcast_ref() == Some(self)
+    }
+}
 
 /// What a thread did when it was chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,10 +36,16 @@ pub enum Action {
     Pin,
     /// Unpinned itself or started a grace period, other than by returning.
     Unpin,
-    /// Spun for a long time without an access, or read a block of its own while not pinned.
+    /// Spun for a long time without an access.
     Spin,
     /// Read a block that it had made, with no pin.
     Use,
+    /// Allocated a block or a cell of the facade, where their order can be seen.
+    Allocate,
+    /// Saw the end of this thread.
+    Join(ThreadId),
+    /// Went on or waited, where a wake-up can be spurious.
+    Wake,
 }
 
 /// One turn of one thread.
@@ -61,17 +71,6 @@ impl Tick {
     }
 }
 
-/// Where a cell came from.
-#[derive(Clone, Copy, Debug)]
-pub struct Origin {
-    /// The site that made it; for a drop-in atomic, the name of its type.
-    pub site: Site,
-    /// The thread that made it, or that first used a drop-in atomic.
-    pub thread: ThreadId,
-    /// The block that it is freed with.
-    pub block: Option<BlockId>,
-}
-
 /// The life of a block. Each moment is a position in [`Trace::ticks`].
 #[derive(Clone, Copy, Debug)]
 pub struct Life {
@@ -79,6 +78,8 @@ pub struct Life {
     pub maker: ThreadId,
     /// The operation that did.
     pub op: Option<EventId>,
+    /// Its handle, which an earlier block may have had.
+    pub handle: u64,
     /// The name of its type.
     pub type_name: &'static str,
     /// The tick in which it was retired.
@@ -94,45 +95,6 @@ pub struct Use {
     pub block: BlockId,
     /// The tick in which the user pinned itself; for one that is not pinned, the tick of the use.
     pub since: usize,
-}
-
-/// How a run ended.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub enum Ending {
-    /// Every thread finished, but for a stalled one.
-    #[default]
-    Finished,
-    /// The run passed the step bound, and finished once every thread was scheduled fairly. The
-    /// fair ticks follow the [driven](Trace::driven) ones.
-    Blocked {
-        /// The thread that was running when the bound was passed.
-        thread: ThreadId,
-    },
-    /// The run passed the step bound and then did so again under a fair schedule, or it ran out of
-    /// stack.
-    Livelock,
-    /// A thread used a block that nothing protected.
-    UseAfterFree {
-        /// The thread.
-        thread: ThreadId,
-        /// The block.
-        block: BlockId,
-        /// The site of the access to a cell in the block. `None` for a read of its plain fields.
-        site: Option<Site>,
-        /// The tick in which the thread pinned itself, if it was pinned.
-        pinned: Option<usize>,
-    },
-    /// These blocks were never freed.
-    Leak(Vec<BlockId>),
-    /// The code under test panicked.
-    Panic {
-        /// The thread that did.
-        thread: ThreadId,
-        /// Its message.
-        message: String,
-        /// Its file and line.
-        location: Option<String>,
-    },
 }
 
 /// The record of one run.
@@ -152,9 +114,17 @@ pub struct Trace {
     /// The declared descriptors.
     pub descriptors: Vec<Descriptor>,
     /// What `Output::Custom` names.
-    pub customs: Vec<Box<dyn Custom>>,
-    /// For each step on a drop-in atomic, by position in `steps`, where it was taken.
-    pub sources: Vec<(usize, SourceLine)>,
+    pub customs: Vec<Arc<dyn Custom>>,
+    /// Of each step, but for those on the facade when nothing depends on orderings.
+    pub details: Vec<Detail>,
+    /// What threads did between ticks.
+    pub notes: Vec<Note>,
+    /// What reads could return.
+    pub memory: MemoryModel,
+    /// Under weak memory, for each of `ops`: how many operations of each thread happen before it.
+    pub horizons: Vec<[u32; THREAD_SLOTS]>,
+    /// Why the run stands for others that are not made, if it does.
+    pub shortcut: Option<Shortcut>,
     /// By word.
     pub cells: Vec<Origin>,
     /// By block.
@@ -182,7 +152,10 @@ impl Trace {
         self.pool.clear();
         self.descriptors.clear();
         self.customs.clear();
-        self.sources.clear();
+        self.details.clear();
+        self.notes.clear();
+        self.horizons.clear();
+        self.shortcut = None;
         self.cells.clear();
         self.blocks.clear();
         self.uses.clear();
@@ -264,9 +237,31 @@ impl Trace {
             .map(|call| &self.calls[call.index()])
     }
 
-    /// Where the step at this position was taken, if it is on a drop-in atomic.
+    /// The line and ordering of the step at this position, if they were recorded.
+    pub fn detail(&self, step: usize) -> Option<&Detail> {
+        let found = self.details.binary_search_by_key(&step, |d| d.step);
+        found.ok().map(|i| &self.details[i])
+    }
+
+    /// Where the step at this position was taken, if that was recorded.
     pub fn source(&self, step: usize) -> Option<SourceLine> {
-        let found = self.sources.binary_search_by_key(&step, |&(i, _)| i);
-        found.ok().map(|i| self.sources[i].1)
+        self.detail(step)?.source
+    }
+
+    /// Whether the step at this position wrote its word.
+    pub fn wrote(&self, step: usize) -> bool {
+        let detail = self.detail(step);
+        detail.map_or_else(|| self.steps[step].won(), |detail| detail.wrote)
+    }
+
+    /// Forgets every tick from this one on.
+    pub(crate) fn truncate(&mut self, ticks: usize) {
+        let Some(end) = self.ticks.get(ticks).map(|tick| tick.time) else {
+            return;
+        };
+        self.ticks.truncate(ticks);
+        self.steps.retain(|step| step.start < end);
+        self.notes.retain(|note| note.time < end);
+        self.details.retain(|detail| detail.step < self.steps.len());
     }
 }

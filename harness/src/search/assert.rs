@@ -7,6 +7,7 @@ use crate::case::Case;
 use crate::case::Error;
 use crate::failure::replay::again::{REPLAY, test_command, test_folder, test_name};
 use crate::failure::replay::{Replay, ReplayFile};
+use crate::input::write_atomic;
 use crate::search::results::{Run, Verdict};
 
 /// Names a file for the page of a failure, or of a replay.
@@ -24,8 +25,24 @@ impl Search {
     /// With the report, if a schedule fails. Also if the search is incomplete or cannot be made.
     #[track_caller]
     pub fn assert(&self, case: &Case) -> Run {
+        let run = self.assert_no_failure(case, None);
+        assert!(
+            run.verdict() == Verdict::Pass,
+            "the search is incomplete: {}",
+            run.coverage()
+        );
+        run
+    }
+
+    /// The same, but it may be incomplete. A failure is also kept in the file `checkpoint`, and the
+    /// one that is there already runs first.
+    #[track_caller]
+    pub(super) fn assert_no_failure(&self, case: &Case, checkpoint: Option<&Path>) -> Run {
         if let Some(path) = std::env::var_os(REPLAY) {
-            replay_first(case, Path::new(&path));
+            replay_first(case, Path::new(&path), REPLAY);
+        }
+        if let Some(path) = checkpoint.filter(|path| path.exists()) {
+            replay_first(case, path, "the checkpoint file");
         }
         let folder = self.folder.clone().unwrap_or_else(test_folder);
         // Cargo runs a test in its package's folder, which need not be where the user stands.
@@ -38,19 +55,19 @@ impl Search {
             let replay = failure
                 .replay()
                 .expect("a search keeps its failure's replay");
+            if let Some(path) = checkpoint
+                && let Err(error) = write_atomic(path, replay.file_text().as_bytes())
+            {
+                eprintln!("cannot write the checkpoint file: {error}");
+            }
             fail(replay, failure.path(), failure.save_error());
         }
-        assert!(
-            run.verdict() == Verdict::Pass,
-            "the search is incomplete: {}",
-            run.coverage()
-        );
         run
     }
 }
 
 #[track_caller]
-fn replay_first(case: &Case, path: &Path) {
+fn replay_first(case: &Case, path: &Path, what: &str) {
     let replay = ReplayFile::load(path)
         .map_err(Error::from)
         .and_then(|file| file.is_from(case).then(|| file.replay(case)).transpose());
@@ -63,8 +80,8 @@ fn replay_first(case: &Case, path: &Path) {
             write_page(&replay);
             println!("{}", replay.report(None));
         }
-        Ok(None) => println!("{REPLAY} names a schedule of another test; searching as usual"),
-        Err(error) => panic!("{REPLAY}: {error}"),
+        Ok(None) => println!("{what} names a schedule of another test; searching as usual"),
+        Err(error) => panic!("{what}: {error}"),
     }
 }
 
@@ -91,7 +108,7 @@ fn write_page(_: &Replay) {
 #[cfg(feature = "page")]
 fn write_page(replay: &Replay) {
     if let Some(path) = std::env::var_os(HTML)
-        && let Err(error) = crate::input::write_atomic(Path::new(&path), replay.html().as_bytes())
+        && let Err(error) = write_atomic(Path::new(&path), replay.html().as_bytes())
     {
         eprintln!("{HTML}: cannot write the page: {error}");
     }

@@ -1,6 +1,7 @@
 //! Searches: which engine explores a case, and within what budget.
 
 mod assert;
+pub mod model;
 mod pool;
 pub(crate) mod results;
 mod run;
@@ -20,6 +21,7 @@ pub use watch::Watch;
 
 use crate::engine::{self, Engine, Strategy};
 use crate::oracle::ruling::Ruling;
+use crate::record::access::MemoryModel;
 use crate::record::trace::Trace;
 
 /// What chooses the schedules.
@@ -81,6 +83,10 @@ pub struct Search {
     observer: Option<Observer>,
     unjudged: bool,
     punctual: bool,
+    past_failures: bool,
+    memory: MemoryModel,
+    /// The most schedules of a search in one part.
+    most: Option<u64>,
     parts: Option<usize>,
 }
 
@@ -102,6 +108,9 @@ impl Search {
             observer: None,
             unjudged: false,
             punctual: false,
+            past_failures: false,
+            memory: MemoryModel::Sc,
+            most: None,
             parts: None,
         }
     }
@@ -122,6 +131,14 @@ impl Search {
     #[cfg(feature = "loom")]
     pub fn loom() -> Self {
         Self::new(EngineKind::Loom)
+    }
+
+    /// For `check` and `explore`: lets each read return any write that its ordering allows, by
+    /// RC11 with C++20's release sequences. Outputs must then be linearizable with happens-before in
+    /// place of real time, and the axioms are not judged.
+    pub fn weak(self) -> Self {
+        let memory = MemoryModel::Weak;
+        Self { memory, ..self }
     }
 
     /// For `explore`: how to pick schedules.
@@ -221,6 +238,15 @@ impl Search {
     pub fn parts(self, parts: usize) -> Self {
         Self {
             parts: Some(parts),
+            ..self
+        }
+    }
+
+    /// Shows a failing schedule only to the observer, and goes on. Not a stable API.
+    #[doc(hidden)]
+    pub fn past_failures(self) -> Self {
+        Self {
+            past_failures: true,
             ..self
         }
     }

@@ -18,6 +18,7 @@ use crate::failure::shrink;
 use crate::failure::summary::{Failure, Saved};
 use crate::input::text::printable;
 use crate::machine::death;
+use crate::record::access::MemoryModel;
 use crate::record::schedule::Schedule;
 
 fn unsupported(Refusal(why): Refusal) -> Error {
@@ -32,12 +33,22 @@ impl Search {
     pub fn admits(&self, case: &Case) -> Result<(), Error> {
         death::patience().map_err(Error::Unsupported)?;
         let (engine, name) = (self.engine.engine(), printable(case.name()));
-        engine.admit(&self.brief(case), &name).map_err(unsupported)
+        engine
+            .admit(&self.brief(&self.prepare(case)), &name)
+            .map_err(unsupported)
     }
 
     /// What becomes of a run that ends the process.
     pub(super) fn testament(&self) -> Arc<Testament> {
         Testament::of_search(self.folder.as_deref())
+    }
+
+    /// `case`, under this search's memory model. Not a stable API.
+    #[doc(hidden)]
+    pub fn prepare(&self, case: &Case) -> Case {
+        let mut conditions = case.conditions();
+        conditions.memory = self.memory;
+        case.under(conditions)
     }
 
     fn brief(&self, case: &Case) -> Brief {
@@ -48,6 +59,7 @@ impl Search {
             seed: self.seed,
             schedules: self.schedules,
             stall: self.stall,
+            jobs: self.jobs,
             share: self.shard.map(Shard::share),
             parts: self.parts,
         }
@@ -70,6 +82,10 @@ impl Search {
         }
         let (brief, mut planner) = (self.brief(case), Worker::new(plan.clone()));
         planner.planning = true;
+        planner.make_first_run();
+        if planner.tally.settled() {
+            return Ok((plan, planner.tally));
+        }
         let parts = self.engine.engine().plan(&brief, &mut planner);
         let tally = match planner.tally.stop {
             _ if planner.tally.settled() => planner.tally,
@@ -85,11 +101,15 @@ impl Search {
     /// does not return: it prints the cause and the schedule, and ends the process with status 1.
     ///
     /// # Errors
-    /// As [`Search::admits`], and if the runs are too long for loom.
+    /// As [`Search::admits`], if the runs are too long for loom, and if the code uses an object of
+    /// another run, uses one from a real thread, or spawns too many threads.
     pub fn run(&self, case: &Case) -> Result<Run, Error> {
         let _will = self.testament().sign();
-        let started = Instant::now();
+        let (started, case) = (Instant::now(), &self.prepare(case));
         let (plan, tally) = self.tally(case)?;
+        if let Some(why) = &tally.refusal {
+            return Err(Error::Unsupported(printable(why).into_owned()));
+        }
         let random = self.engine == EngineKind::Shuttle;
         let settled = tally.settled();
         let stopped = tally.stop.filter(|_| !settled);
@@ -111,7 +131,10 @@ impl Search {
         let sample = tally.sample.filter(|_| failure.is_none());
         Ok(Run {
             verdict,
-            exhaustive: whole && !random && !cut && !settled,
+            exhaustive: whole && !random && !cut && !settled && tally.shortcuts.is_empty(),
+            shortcuts: tally.shortcuts,
+            memory: self.memory,
+            axioms_skipped: case.outline().layers > 0 && case.structures().is_empty(),
             schedules,
             outcomes: tally
                 .outcomes
@@ -142,6 +165,13 @@ impl Search {
     /// preemption bound with which it does. Not a stable API.
     #[doc(hidden)]
     pub fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
+        Self::check().bound_for(case, runs)
+    }
+
+    /// The same, under this search's memory model. Not a stable API.
+    #[doc(hidden)]
+    pub fn bound_for(&self, case: &Case, runs: usize) -> Option<usize> {
+        let case = self.prepare(case);
         let _will = Testament::of_search(None).sign();
         dpor::affordable_bound(case.as_ref(), runs)
     }
@@ -154,7 +184,7 @@ impl Search {
             unjudged: true,
             ..self.clone()
         }
-        .tally(case)?
+        .tally(&self.prepare(case))?
         .1
         .schedules)
     }
@@ -176,6 +206,10 @@ impl Search {
             .map(|_| Replay::new(case, &Schedule::default()).labels());
         let settings =
             format!("{engine:?} {strategy:?} {seed} {schedules} {stall} {preemptions:?}");
+        let settings = match self.memory {
+            MemoryModel::Sc => settings,
+            MemoryModel::Weak => settings + " weak",
+        };
         let shards = self.shard.map(Shard::count);
         let all = (
             env!("CARGO_PKG_VERSION"),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::failure::shrink::Finding;
 use crate::oracle::ruling::Defect;
+use crate::record::ending::Shortcut;
 use crate::record::schedule::Schedule;
 use crate::search::results::{Answer, Stop, add_capped};
 
@@ -20,6 +21,9 @@ pub(super) struct Tally {
     pub stop: Option<Stop>,
     /// Schedules on which the search over orders gave up.
     pub undecided: u64,
+    /// How the code misuses the harness, if that is what the finding is.
+    pub refusal: Option<String>,
+    pub shortcuts: BTreeSet<Shortcut>,
 }
 
 impl Tally {
@@ -56,6 +60,8 @@ impl Tally {
         }
         self.schedules += next.schedules;
         self.undecided += next.undecided;
+        self.refusal = self.refusal.take().or(next.refusal);
+        self.shortcuts.extend(next.shortcuts);
         self.outcomes_cut |= next.outcomes_cut;
         next.outcomes
             .into_iter()

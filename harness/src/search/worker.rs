@@ -13,7 +13,8 @@ use crate::failure::shrink::Finding;
 use crate::machine::Machine;
 use crate::oracle::Effort;
 use crate::oracle::ruling::{Defect, FailureKind, Ruling};
-use crate::record::trace::Ending;
+use crate::record::ending::Ending;
+use crate::record::schedule::Schedule;
 use crate::search::results::{Answer, Layout, Stop};
 
 /// Code with a span structure is run twice at one schedule in this many, to see that it is
@@ -75,9 +76,37 @@ impl Worker {
         }
     }
 
+    /// Runs the case before any engine does, twice, so that what its very first run leaves behind
+    /// in a static is seen.
+    pub fn make_first_run(&mut self) {
+        if !self.plan.case.outline().closure && !self.plan.search.unjudged {
+            self.judge
+                .machine
+                .follow(&self.plan.case, &Schedule::default());
+            self.repeat();
+        }
+    }
+
+    /// Whether every run is to be made twice. Labelled code keeps its state in the facade, and a
+    /// closure may count its runs.
+    fn repeats_all(&self) -> bool {
+        let outline = self.plan.case.outline();
+        outline.layers == 0 && !outline.closure && !self.plan.search.unjudged
+    }
+
+    /// Makes the run that the machine has just ended again, to see that it does the same.
+    fn repeat(&mut self) {
+        if self.judge.first_difference(&self.plan.case).is_some() {
+            self.report(Defect::of_kind(FailureKind::Nondeterministic));
+        }
+    }
+
     /// Records that the run which the machine has just ended has `defect`.
     fn report(&mut self, defect: Defect) {
-        if self.tally.wants(&defect) {
+        if let Ending::Refused(why) = &self.judge.machine.trace().ending {
+            self.tally.refusal = Some(why.clone());
+        }
+        if self.tally.wants(&defect) && !self.plan.search.past_failures {
             let schedule = self.judge.machine.trace().schedule();
             self.tally.finding = Some(Finding { schedule, defect });
         }
@@ -93,7 +122,12 @@ impl Host for Worker {
         if self.tally.settled() || self.plan.failed_part.load(Ordering::Relaxed) < self.part {
             return ControlFlow::Break(());
         }
-        self.tally.stop = self.plan.stop();
+        let enough = self
+            .plan
+            .search
+            .most
+            .is_some_and(|most| self.tally.schedules >= most);
+        self.tally.stop = self.plan.stop().or(enough.then_some(Stop::Limit));
         self.tally
             .stop
             .map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
@@ -110,8 +144,8 @@ impl Host for Worker {
             layout,
             ..
         } = &*self.plan;
-        let repeat =
-            case.structures().is_empty() || self.tally.schedules.is_multiple_of(REPEAT_EVERY);
+        let repeat = self.repeats_all()
+            || case.outline().layers > 0 && self.tally.schedules.is_multiple_of(REPEAT_EVERY);
         self.tally.schedules += 1;
         self.judged += 1;
         if self.judged.is_multiple_of(PROGRESS_EVERY) {
@@ -122,11 +156,12 @@ impl Host for Worker {
         }
         let ruling = self.judge.rule(case);
         let trace = self.judge.machine.trace();
+        self.tally.shortcuts.extend(trace.shortcut);
         search
             .observer
             .iter()
             .for_each(|observer| (observer.0)(trace, &ruling));
-        if matches!(trace.ending, Ending::Finished | Ending::Leak(_)) {
+        if trace.ending.is_whole() {
             layout.flatten(trace, &mut self.outcome);
             if !self.tally.outcomes.contains(&self.outcome) {
                 self.tally.add_outcome(self.outcome.clone());
@@ -148,8 +183,8 @@ impl Host for Worker {
                 }
             }
         }
-        if repeat && self.judge.first_difference(case).is_some() {
-            self.report(Defect::of_kind(FailureKind::Nondeterministic));
+        if repeat {
+            self.repeat();
         }
     }
 
@@ -158,14 +193,23 @@ impl Host for Worker {
             return;
         }
         match self.judge.rule(&self.plan.case) {
-            Ruling::Fail(defect) => self.report(defect),
+            Ruling::Fail(defect) => return self.report(defect),
             Ruling::Undecided => self.tally.undecided += 1,
             Ruling::Pass => {}
+        }
+        if self.repeats_all() {
+            self.repeat();
         }
     }
 
     fn discard(&mut self) {
-        self.judge.machine.discard();
+        self.tally.shortcuts.extend(self.judge.machine.shortcut());
+        if self.repeats_all() {
+            self.judge.machine.finish(None);
+            self.repeat();
+        } else {
+            self.judge.machine.discard();
+        }
     }
 
     fn diverged(&mut self) {

@@ -2,20 +2,21 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::marker::PhantomData;
+use std::panic::Location;
 use std::sync::atomic::Ordering;
 
 use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Sealed, Site, Update};
 use mcas_core::listing::slot::{Slot, SlotIndex};
 
-use crate::machine::{Pending, inside, kept, reclaim};
+use crate::machine::{Access, Kind, access, inside, kept, me, reclaim};
 use crate::record::history::Entry;
 use crate::record::history::Op;
-use crate::record::ids::{BlockId, THREAD_SLOTS, WordId};
+use crate::record::ids::{THREAD_SLOTS, WordId};
 
 /// The facade of the harness, for loom, shuttle and the exhaustive search alike.
 ///
-/// Each access is a step that the engine schedules and the recorder writes down. Every access is
-/// sequentially consistent, whatever ordering it asks for. It works only inside a search or a
+/// Each access is a step that the engine schedules and the recorder writes down. It works
+/// only inside a search or a
 /// replay, and a cell lives for one run.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -24,6 +25,21 @@ pub struct Checked;
 /// A cell of [`Checked`]. Its value is in the run's own memory.
 #[derive(Debug)]
 pub struct CheckedCell(WordId);
+
+impl CheckedCell {
+    #[track_caller]
+    #[inline]
+    fn step(&self, kind: Kind, order: Ordering, site: Site, new: u64) -> u64 {
+        let access = Access {
+            word: self.0,
+            kind,
+            order,
+            site,
+            source: Some(Location::caller()),
+        };
+        access::step(access, |_, _| new).found
+    }
+}
 
 /// A pin of [`Checked`].
 #[derive(Debug)]
@@ -46,10 +62,6 @@ fn word(address: Address) -> WordId {
 
 fn entry(update: Update) -> Entry {
     Entry::new(word(update.word), update.expected, update.new)
-}
-
-fn block(handle: Handle) -> BlockId {
-    BlockId::new(handle.bits() as usize)
 }
 
 /// The run's slot with this index, which is made when it is first leased.
@@ -75,19 +87,44 @@ impl Facade for Checked {
         CheckedCell(inside::cell(value, site))
     }
 
-    fn load_with(&CheckedCell(word): &CheckedCell, _: Ordering, site: Site) -> u64 {
-        inside::step(word, site, Pending::Load(word), Op::Read(word))
+    #[track_caller]
+    fn load_with(cell: &CheckedCell, order: Ordering, site: Site) -> u64 {
+        cell.step(Kind::Load, order, site, 0)
     }
 
-    fn store_with(&CheckedCell(word): &CheckedCell, value: u64, _: Ordering, site: Site) {
-        inside::step(word, site, Pending::Store(word), Op::Write(word, value));
+    #[track_caller]
+    fn store_with(cell: &CheckedCell, value: u64, order: Ordering, site: Site) {
+        cell.step(Kind::Store, order, site, value);
     }
 
-    fn fence(_: Ordering) {}
+    #[track_caller]
+    fn fence(order: Ordering) {
+        access::fence(order, Some(Location::caller()));
+    }
 
-    fn cas(&CheckedCell(word): &CheckedCell, expected: u64, new: u64, site: Site) -> u64 {
-        let op = Op::Cas(Entry::new(word, expected, new));
-        inside::step(word, site, Pending::Cas(word, expected), op)
+    #[track_caller]
+    fn load(cell: &CheckedCell, site: Site) -> u64 {
+        Self::load_with(cell, Ordering::SeqCst, site)
+    }
+
+    #[track_caller]
+    fn store(cell: &CheckedCell, value: u64, site: Site) {
+        Self::store_with(cell, value, Ordering::SeqCst, site);
+    }
+
+    #[track_caller]
+    fn cas(cell: &CheckedCell, expected: u64, new: u64, site: Site) -> u64 {
+        let (failure, weak) = (Ordering::SeqCst, false);
+        cell.step(
+            Kind::Cas {
+                expected,
+                failure,
+                weak,
+            },
+            Ordering::SeqCst,
+            site,
+            new,
+        )
     }
 
     #[inline]
@@ -117,19 +154,19 @@ impl Facade for Checked {
     }
 
     fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
-        Handle::of(reclaim::allocate(make).index() as u64)
+        reclaim::allocate(make)
     }
 
     unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T {
         // SAFETY: a block stays in place, and unchanged, until every thread of the run is done.
-        let content = unsafe { &*reclaim::resolve(block(handle)) };
+        let content = unsafe { &*reclaim::resolve(handle) };
         content
             .downcast_ref()
             .expect("a handle is resolved as the wrong type")
     }
 
     unsafe fn retire<T: Send + 'static>(_: &CheckedGuard, handle: Handle, grace: Grace) {
-        reclaim::retire(block(handle), grace);
+        reclaim::retire(handle, grace);
     }
 
     unsafe fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
@@ -138,7 +175,7 @@ impl Facade for Checked {
 
     /// A thread's slot has the thread's own number, so that it does not depend on the schedule.
     unsafe fn lease() -> &'static Slot<Self> {
-        slot(SlotIndex::new(inside::me().index() as u16))
+        slot(SlotIndex::new(me().index() as u16))
     }
 
     unsafe fn slot<'a>(index: SlotIndex) -> &'a Slot<Self> {

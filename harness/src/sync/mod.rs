@@ -1,4 +1,4 @@
-//! Drop-in replacements for std's atomics, so that code with no labels can be checked.
+//! Drop-in replacements for std's atomics, locks and channels, so that code with no labels can be checked.
 //!
 //! Change the `use` line of the code under test, and describe it with a [`Test`](crate::Test):
 //!
@@ -9,39 +9,53 @@
 //! use std::sync::atomic::{AtomicUsize, Ordering};
 //! ```
 //!
-//! Inside a search each access is a step, is sequentially consistent whatever ordering it names,
-//! and a `compare_exchange_weak` never fails spuriously. Outside one, these are std's atomics, so
-//! ordinary tests of the same code still work.
+//! Inside a search each access is a step. Outside one, atomics, locks and channels work as std's
+//! do, so ordinary tests of the same code still work.
 
+pub(crate) mod alloc;
+mod arc;
 mod atomics;
+pub(crate) mod cell;
 pub(crate) mod checked;
+pub(crate) mod future;
+pub(crate) mod hint;
 mod local;
-mod step;
+pub mod mpsc;
+mod mutex;
+mod object;
+pub(crate) mod once;
+mod rwlock;
+mod signal;
+pub(crate) mod thread;
 
-pub use std::sync::atomic::{Ordering, compiler_fence, fence};
+pub use std::sync::atomic::{Ordering, compiler_fence};
+pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 
-pub use atomics::{
-    AtomicBool, AtomicI32, AtomicI64, AtomicIsize, AtomicPtr, AtomicU8, AtomicU16, AtomicU32,
-    AtomicU64, AtomicUsize,
+pub use arc::{Arc, Weak};
+pub use atomics::bare::{
+    AtomicBool, AtomicI8, AtomicI16, AtomicI32, AtomicI64, AtomicIsize, AtomicPtr, AtomicU8,
+    AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
 };
+pub use atomics::tracked;
+pub use hint::{fence, spin_loop};
 pub use local::{AccessError, LocalKey};
-pub(crate) use step::POINTER_TAG_BITS;
+pub use mutex::{Condvar, Mutex, MutexGuard, WaitTimeoutResult};
+pub use once::OnceLock;
+pub use rwlock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+pub use signal::{Barrier, BarrierWaitResult, Notify};
 
 #[doc(inline)]
 pub use crate::__thread_local as thread_local;
-use crate::machine::{current, inside};
 
-/// Like [`std::hint::spin_loop`]. A thread that spins while it waits for another is reported as
-/// blocked.
-#[inline]
-pub fn spin_loop() {
-    current().map_or_else(std::hint::spin_loop, inside::spin);
-}
-
-/// The same items under std's path, for code that imports `std::sync::atomic`.
+/// The atomics under std's path, for code that imports `std::sync::atomic`.
+///
+/// They are those of [`sync`](super), with std's layout. Under `--cfg loom`, or with the feature
+/// `tracked`, they are those of [`tracked`].
 pub mod atomic {
-    pub use super::{
-        AtomicBool, AtomicI32, AtomicI64, AtomicIsize, AtomicPtr, AtomicU8, AtomicU16, AtomicU32,
-        AtomicU64, AtomicUsize, Ordering, compiler_fence, fence,
-    };
+    #[cfg(not(any(loom, feature = "tracked")))]
+    pub use super::atomics::bare::*;
+    #[cfg(any(loom, feature = "tracked"))]
+    pub use super::tracked::*;
+    #[cfg(not(any(loom, feature = "tracked")))]
+    pub use super::{Ordering, compiler_fence, fence, spin_loop as spin_loop_hint};
 }

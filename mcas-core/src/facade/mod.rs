@@ -102,13 +102,13 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// Makes a cell. A word that the axioms speak of is made at [`Site::ALLOC`].
     fn cell(value: u64, site: Site) -> Self::Cell;
 
-    /// Reads a cell with the given ordering. The harness runs it as `SeqCst`.
+    /// Reads a cell with the given ordering.
     fn load_with(cell: &Self::Cell, order: Ordering, site: Site) -> u64;
 
-    /// Writes a cell with the given ordering. The harness runs it as `SeqCst`.
+    /// Writes a cell with the given ordering.
     fn store_with(cell: &Self::Cell, value: u64, order: Ordering, site: Site);
 
-    /// A memory fence. The harness needs none.
+    /// A memory fence.
     fn fence(order: Ordering);
 
     /// Reads a cell.
@@ -121,6 +121,13 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     #[inline]
     fn store(cell: &Self::Cell, value: u64, site: Site) {
         Self::store_with(cell, value, Ordering::SeqCst, site);
+    }
+
+    /// [`Facade::store`], where the thread's next access is a [`Facade::cas`]. Some processors need
+    /// no fence between the two.
+    #[inline]
+    fn store_before_cas(cell: &Self::Cell, value: u64, site: Site) {
+        Self::store(cell, value, site);
     }
 
     /// Compares and swaps, and returns the value found.

@@ -51,11 +51,13 @@ impl Site {
     pub const FIELD: Self = Self("field");
 
     /// A site of your own. Sites with the same name are equal.
+    #[inline]
     pub const fn new(name: &'static str) -> Self {
         Self(name)
     }
 
     /// The name that reports show.
+    #[inline]
     pub const fn name(self) -> &'static str {
         self.0
     }

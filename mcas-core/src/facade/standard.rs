@@ -44,6 +44,15 @@ impl Facade for Std {
         cell.store(value, order);
     }
 
+    /// On x86 a `SeqCst` store is a plain one and then a full barrier, which keeps later loads behind
+    /// it. The locked instruction that comes next is that barrier, so only the compiler must be held.
+    #[cfg(all(any(target_arch = "x86", target_arch = "x86_64"), not(miri)))]
+    #[inline]
+    fn store_before_cas(cell: &AtomicU64, value: u64, _: Site) {
+        cell.store(value, Ordering::Release);
+        atomic::compiler_fence(Ordering::SeqCst);
+    }
+
     #[inline]
     fn fence(order: Ordering) {
         atomic::fence(order);

@@ -267,9 +267,9 @@ impl<V: Reuse> Rdcss for V {
     #[inline]
     fn discard(&self, _: u64) {}
 
-    /// Only its owner writes a status word, and `Release` is enough. Every load of one is
-    /// `SeqCst`, and the owner makes a `SeqCst` CAS next. Nobody acts on a fresh sequence number
-    /// before that CAS has put its name in a word, and whoever sees a word released sees the verdict.
+    /// Only the owner stores to a status word, to start a new use of it. Nobody acts on the fresh
+    /// sequence number before a `SeqCst` CAS has put its name in a word. `Release` makes whoever sees
+    /// the number see too that the last use has left every word.
     #[inline]
     fn write_control(&self, c: &Cell<V::Facade>, value: u64) {
         V::Facade::store_with(c, value, Release, Site::WRITE);

@@ -9,7 +9,7 @@
 //!   them, fences, and loads the sequence number. If it saw any later field, the two fences make it
 //!   see a later number too, and it throws the copy away.
 //!
-//! That is why the fields can be `Relaxed`. `tests/seqlock.rs` checks it on loom's own atomics.
+//! That is why the fields can be `Relaxed`. `check --weak` holds the code to that.
 //! The sequence number of an MCAS descriptor is part of its status word.
 
 use std::array;

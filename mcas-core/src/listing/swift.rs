@@ -8,7 +8,7 @@
 //! and then looks at its last word. If the descriptor is there it holds every word, and the writer
 //! decides that it succeeded; if not, the writer cancels it. The owner takes its last word, and
 //! then looks for the mark. One of the two must see the other, so an owner that finds no mark knows
-//! that nobody will cancel it, and gives its verdict by a plain store.
+//! that nobody will cancel it, and gives its verdict by a store, with no CAS.
 //!
 //! An attempt that is cancelled, or that meets another descriptor, has no verdict. The operation
 //! then runs on a descriptor that others help. So the whole is lock-free, and it fails only if a
@@ -80,15 +80,26 @@ pub trait Swift: Reuse {
         if Self::is_challenged(own, Name::of(d)) {
             return rarely(move || self.conclude(own, d, Status::Succeeded, entries));
         }
-        let succeeded = Name::of(d).status_word(Status::Succeeded);
-        self.lower()
-            .write_control(&own.status, succeeded, Site::DECIDE);
+        self.succeed(&own.status, Name::of(d).status_word(Status::Succeeded));
         for &e in entries {
             let start = Self::Facade::mark();
             self.swap(self.cell(e.word), d, e.new, Site::RELEASE);
             Self::Facade::forget(start, ());
         }
         Status::Succeeded
+    }
+
+    /// Stores the verdict of an attempt that nobody has challenged. A word's release comes next.
+    ///
+    /// It must be `SeqCst`. A reader that finds the descriptor in a later word has synchronized with
+    /// no release, and could otherwise read "undecided" after another has seen the new values.
+    #[inline(always)]
+    fn succeed(&self, status: &Cell<Self::Facade>, verdict: u64) {
+        let call = Call::Write(Self::Facade::address(status), verdict);
+        Self::Facade::call(Site::DECIDE, call, || {
+            Self::Facade::store_before_cas(status, verdict, Site::WRITE);
+            0
+        });
     }
 
     /// The lower layer's `cas`, laid out for a word that is as expected.
@@ -111,6 +122,15 @@ pub trait Swift: Reuse {
     #[inline]
     fn is_challenged(own: &Slot<Self::Facade>, name: Name) -> bool {
         Self::Facade::load(&own.challenged, Site::FIELD) == name.bits()
+    }
+
+    /// [`Reuse::make_way`], for words that may hold either kind of descriptor.
+    fn challenge_or_help(&self, obstacle: Obstacle) -> Result<(), Obstacle> {
+        if obstacle.d & PRIVATE != PRIVATE {
+            return self.help(obstacle);
+        }
+        self.challenge(obstacle);
+        Ok(())
     }
 
     /// Takes a private descriptor to a verdict, and releases the word where it was found. It gives
@@ -160,11 +180,7 @@ pub struct Private;
 
 impl<F: Facade> Reuse for Reusing<F, Private> {
     fn make_way(&self, obstacle: Obstacle) -> Result<(), Obstacle> {
-        if obstacle.d & PRIVATE != PRIVATE {
-            return self.help(obstacle);
-        }
-        self.challenge(obstacle);
-        Ok(())
+        self.challenge_or_help(obstacle)
     }
 }
 

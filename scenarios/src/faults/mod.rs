@@ -46,6 +46,7 @@ mod guerraoui;
 mod harris;
 mod rdcss;
 mod reuse;
+mod swift;
 
 use mcas_harness::{Algorithm, Scenario};
 
@@ -70,10 +71,22 @@ impl Fault {
     }
 }
 
-/// Every seeded fault.
+/// The seeded faults that only a [weak](mcas_harness::Search::weak) search can find.
+pub fn weak_faults() -> Vec<Fault> {
+    let algorithm = adapters::swift::<swift::ReleaseVerdict>("fault-release-verdict");
+    let about = "a private attempt stores its verdict with Release; needs --weak";
+    vec![Fault {
+        algorithm: algorithm.opaque_handles().described(about),
+        scenario: "stale-verdict",
+    }]
+}
+
+/// Every seeded fault that sequential consistency shows.
 pub fn faults() -> Vec<Fault> {
     let fault = |make: fn(&str) -> Algorithm, name: &str, scenario, about| Fault {
-        algorithm: make(&format!("fault-{name}")).described(about),
+        algorithm: make(&format!("fault-{name}"))
+            .opaque_handles()
+            .described(about),
         scenario,
     };
     vec![

@@ -27,6 +27,7 @@ pub struct Algorithm {
     set_up: fn(Arc<WordProgram>) -> Rc<dyn Instance>,
     structures: Vec<Arc<dyn SpanStructure>>,
     step_bound: Option<usize>,
+    opaque_handles: bool,
 }
 
 impl Algorithm {
@@ -38,6 +39,7 @@ impl Algorithm {
             set_up: words::set_up::<W>,
             structures: Vec::new(),
             step_bound: None,
+            opaque_handles: false,
         }
     }
 
@@ -75,6 +77,15 @@ impl Algorithm {
     #[must_use]
     pub fn step_bound(mut self, steps: usize) -> Self {
         self.step_bound = Some(steps);
+        self
+    }
+
+    /// Declares that it never orders handles, nor the addresses of cells that its operations make,
+    /// and compares a handle that may have been freed only by a CAS. The order of allocations then
+    /// makes no further schedules.
+    #[must_use]
+    pub fn opaque_handles(mut self) -> Self {
+        self.opaque_handles = true;
         self
     }
 

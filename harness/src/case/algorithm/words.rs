@@ -38,6 +38,8 @@ pub(super) fn case(scenario: Scenario, algorithm: &Algorithm) -> Result<Case, Er
             .step_bound
             .unwrap_or_else(|| step_bound(&scenario)),
         layers: algorithm.structures.len(),
+        opaque_handles: algorithm.opaque_handles,
+        ..Outline::default()
     };
     let final_reads = (0..words)
         .map(|word| Operation::Read(WordId::new(word)))
@@ -95,7 +97,7 @@ impl Subject for WordProgram {
             let output = memory.apply(event, &trace.pool);
             output.is_some() && event.output.is_none_or(|returned| output == Some(returned))
         };
-        linearizable(&trace.ops, Plain::default(), apply, effort)
+        linearizable(trace, Plain::default(), apply, effort)
     }
 
     fn smaller(&self) -> Box<dyn Iterator<Item = (Case, Kept)> + '_> {
@@ -229,6 +231,16 @@ pub(super) fn set_up<W: Words>(program: Arc<WordProgram>) -> Rc<dyn Instance> {
 }
 
 impl<W: Words> Instance for WordInstance<W> {
+    fn run(&self, thread: ThreadId) {
+        let length = match thread.index() {
+            0 => self.words.len(),
+            t => self.program.scenario.threads()[t - 1].len(),
+        };
+        (0..length).for_each(|index| self.perform(thread, index));
+    }
+}
+
+impl<W: Words> WordInstance<W> {
     fn perform(&self, thread: ThreadId, index: usize) {
         let operation = self.program.operation(thread, index);
         let op = |pool: &mut Vec<Entry>| match *operation {

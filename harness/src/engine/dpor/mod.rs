@@ -4,15 +4,20 @@
 //! step reads from the same write, and the operations have the same returns-before order.
 
 mod races;
+mod sc;
 mod size;
 mod split;
 mod tree;
+mod walk;
+mod weak;
 
 pub(crate) use size::affordable_bound;
-pub(crate) use tree::{Leaf, Subtree, Tree};
+pub(crate) use tree::Tree;
+pub(crate) use walk::{Leaf, Subtree};
 
 use super::{Brief, Engine, Host, Parts, Refusal, Share};
 use size::Forecast;
+use split::Claims;
 
 /// A search of at most this many ticks is not worth cutting up.
 const SMALL: usize = 60_000;
@@ -40,6 +45,13 @@ impl Engine for Dpor {
 
     fn plan<'a>(&self, brief: &'a Brief, host: &mut dyn Host) -> Box<dyn Parts + 'a> {
         let share = brief.share.unwrap_or(Share::WHOLE);
+        if brief.code.outline.closure
+            && brief.jobs == 1
+            && brief.share.is_none()
+            && brief.parts.is_none()
+        {
+            return Box::new(Whole { brief, share });
+        }
         let ticks = size::measure(host, brief, MEDIUM);
         if brief.parts.is_none() && ticks.is_some_and(|ticks| ticks <= SMALL) {
             return Box::new(Whole { brief, share });
@@ -50,7 +62,12 @@ impl Engine for Dpor {
         let parts = brief
             .parts
             .unwrap_or(if ticks.is_some() { PARTS.0 } else { PARTS.1 });
-        let mut trees = split::split(host, brief, parts);
+        let claims = Claims::default();
+        let mut trees = split::split(host, brief, parts, &claims);
+        if host.machine().has_unwound() {
+            // The top of the tree would take a thread that unwinds for its first tick alone.
+            return Box::new(Whole { brief, share });
+        }
         // Neighbours are alike in size, so a shuffle evens out the shards and the progress.
         fastrand::Rng::with_seed(0).shuffle(&mut trees);
         let forecast = Forecast::new(brief, share.of(trees.len() as u64));
@@ -58,6 +75,7 @@ impl Engine for Dpor {
             brief,
             share,
             trees,
+            claims,
             forecast,
         })
     }
@@ -85,6 +103,7 @@ struct Forest<'a> {
     brief: &'a Brief,
     share: Share,
     trees: Vec<Subtree>,
+    claims: Claims,
     forecast: Forecast<'a>,
 }
 
@@ -94,11 +113,15 @@ impl Parts for Forest<'_> {
     }
 
     fn search(&self, part: u64, host: &mut (dyn Host + 'static)) -> Result<(), Refusal> {
-        let tree = self.trees[self.share.item(part) as usize].clone();
+        let mut open = vec![self.trees[self.share.item(part) as usize].clone()];
         let between_runs = |host: &mut dyn Host| self.forecast.estimate_if_due(host);
-        if explore(self.brief, host, tree, Share::WHOLE, between_runs) {
-            self.forecast.part_ended(host);
+        while let Some(tree) = open.pop() {
+            match explore(self.brief, host, tree, Share::WHOLE, between_runs) {
+                Some(outer) => open.extend(self.claims.claim(outer)),
+                None => return Ok(()),
+            }
         }
+        self.forecast.part_ended(host);
         Ok(())
     }
 }
@@ -121,14 +144,15 @@ fn scout(brief: &Brief, host: &mut dyn Host) {
     }
 }
 
-/// Searches `root`, and judges the schedules that fall to `share`. Says whether it got to the end.
+/// Searches `root`, and judges the schedules that fall to `share`. If it gets to the end, returns
+/// the subtrees outside `root` that it has shown to be needed.
 fn explore(
     brief: &Brief,
     host: &mut dyn Host,
     root: Subtree,
     share: Share,
     between_runs: impl Fn(&mut dyn Host),
-) -> bool {
+) -> Option<Vec<Subtree>> {
     let mut tree = Tree::new(&brief.code, root, brief.preemptions);
     let mut schedules = 0..;
     while host.proceed().is_continue() {
@@ -144,9 +168,9 @@ fn explore(
             }
             Some(Leaf::Complete | Leaf::Redundant) => host.discard(),
             Some(Leaf::Diverged) => host.diverged(),
-            None => return true,
+            None => return Some(tree.outer()),
         }
         between_runs(host);
     }
-    false
+    None
 }

@@ -1,10 +1,10 @@
 //! Happens-before over the ticks of one run, and the races in it.
 //!
 //! Tick `i` happens before `j` if a chain of ticks leads from one to the other, each in the same
-//! thread as the next or in conflict with it. Two ticks *race* if they conflict and no other chain
+//! thread as the next, in conflict with it, or spawning or ending what it starts or joins. Two ticks *race* if they conflict and no other chain
 //! joins them.
 
-use crate::machine::Effect;
+use crate::machine::{Effect, Machine, Pending, When};
 use crate::record::ids::{THREAD_SLOTS, ThreadId, ThreadSet};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +17,8 @@ struct Tick {
     written: Option<u32>,
     /// The thread's previous tick.
     before: Option<u32>,
+    /// For a step on a lock or the like, the state that it found.
+    state: u64,
 }
 
 /// The ticks of the run so far. Those of a shared prefix are kept from one run to the next.
@@ -69,19 +71,26 @@ impl Order {
         self.clock(later)[self.ticks[earlier].thread.index()] as usize > earlier
     }
 
-    /// Adds a tick, and lists in `races` the ticks that race with it.
-    pub fn push(&mut self, thread: ThreadId, effect: Effect, races: &mut Vec<usize>) {
+    /// Adds the next tick of `thread`, after only what it follows whatever it touches.
+    #[inline]
+    pub fn push(&mut self, machine: &Machine, thread: ThreadId) {
+        if thread.index() >= self.width {
+            self.widen(thread.index() + 1);
+        }
+        let effect = machine.effect(thread);
         let (j, width, object) = (self.ticks.len(), self.width, effect.object());
         if object >= self.last_on.len() {
             self.last_on.resize(object + 1, None);
         }
         let previous = self.last_on[object].replace(j as u32);
         let before = self.last_of[thread.index()].replace(j as u32);
-        let last_write = previous.and_then(|i| self.ticks[i as usize].written);
-        let written = if matches!(effect, Effect::Writes(_)) {
-            Some(j as u32)
-        } else {
-            last_write
+        let written = match effect {
+            Effect::Writes(_) => Some(j as u32),
+            _ => self.write_up_to(previous),
+        };
+        let state = match machine.pending(thread) {
+            Pending::Sync(word, _) => machine.state(word),
+            _ => 0,
         };
         self.ticks.push(Tick {
             thread,
@@ -89,6 +98,7 @@ impl Order {
             previous,
             written,
             before,
+            state,
         });
         match before {
             Some(i) => self
@@ -97,10 +107,66 @@ impl Order {
             None => self.clocks.resize((j + 1) * width, 0),
         }
         self.clocks[j * width + thread.index()] = j as u32 + 1;
+        for cause in machine
+            .causes(thread)
+            .filter(|&turn| Some(turn - 1) != before)
+        {
+            self.follow(cause as usize - 1);
+        }
+    }
 
+    fn widen(&mut self, width: usize) {
+        let padded = |row: &[u32]| [row, &[0; THREAD_SLOTS][row.len()..width]].concat();
+        self.clocks = self.clocks.chunks(self.width).flat_map(padded).collect();
+        self.width = width;
+    }
+
+    /// The last write of an object that is `tick` or comes before it.
+    #[inline]
+    fn write_up_to(&self, tick: Option<u32>) -> Option<u32> {
+        self.ticks[tick? as usize].written
+    }
+
+    /// Makes the last tick happen after `earlier`.
+    #[inline]
+    pub fn follow(&mut self, earlier: usize) {
+        let (others, own) = self
+            .clocks
+            .split_at_mut((self.ticks.len() - 1) * self.width);
+        for (own, &other) in own.iter_mut().zip(&others[earlier * self.width..]) {
+            *own = other.max(*own);
+        }
+    }
+
+    /// The ticks on the last tick's object that do not happen before it, the latest first.
+    pub fn unordered(&self) -> impl Iterator<Item = usize> {
+        let last = self.ticks.len() - 1;
+        let before = |&i: &usize| self.ticks[i].previous.map(|i| i as usize);
+        std::iter::successors(before(&last), before).filter(move |&i| !self.happens_before(i, last))
+    }
+
+    /// Makes the last tick happen after all that conflicts with it, and lists in `races` the ticks
+    /// that race with it.
+    ///
+    /// A tick that waits for a `gate` cannot come before the write that opened it, so that is no
+    /// race unless `all` are wanted. It races with the last write that found the gate open.
+    #[inline]
+    pub fn find_races(&mut self, gate: When, all: bool, races: &mut Vec<usize>) {
+        let j = self.ticks.len() - 1;
+        let Tick {
+            effect, previous, ..
+        } = self.ticks[j];
+        let last_write = self.write_up_to(previous);
+        races.clear();
+        let is_open = |ticks: &[Tick], i: usize| gate.holds(ticks[i].state);
+        if last_write.is_some_and(|i| !is_open(&self.ticks, i as usize)) {
+            let earlier = |&i: &u32| self.write_up_to(self.ticks[i as usize].previous);
+            let mut writes = std::iter::successors(last_write, earlier).map(|i| i as usize);
+            let open = writes.find(|&i| is_open(&self.ticks, i));
+            races.extend(open.filter(|&i| !self.happens_before(i, j)));
+        }
         // From the latest conflict back, so that one which is ordered through a later one is seen
         // to be. Everything before the last write happens before that write.
-        races.clear();
         let mut next = if matches!(effect, Effect::Reads(_)) {
             last_write
         } else {
@@ -108,11 +174,8 @@ impl Order {
         };
         while let Some(i) = next.map(|i| i as usize) {
             if self.ticks[i].effect.conflicts(effect) && !self.happens_before(i, j) {
-                races.push(i);
-                let (earlier, own) = self.clocks.split_at_mut(j * width);
-                for (own, &other) in own.iter_mut().zip(&earlier[i * width..]) {
-                    *own = other.max(*own);
-                }
+                races.extend((all || is_open(&self.ticks, i)).then_some(i));
+                self.follow(i);
             }
             let all_known = self.clock(j)[1..].iter().all(|&known| known as usize > i);
             next = self.ticks[i]
@@ -143,4 +206,19 @@ impl Order {
         }
         initials
     }
+}
+
+/// What the next tick of `thread` waits for.
+#[inline]
+pub(super) fn gate(machine: &Machine, thread: ThreadId) -> When {
+    match machine.pending(thread) {
+        Pending::Sync(_, rule) => rule.gate,
+        _ => When::ALWAYS,
+    }
+}
+
+/// The threads that wait for a gate. Each still races with what shut it.
+pub(super) fn blocked(machine: &Machine) -> impl Iterator<Item = ThreadId> {
+    let waiting = machine.unfinished().minus(machine.enabled()).iter();
+    waiting.filter(|&thread| gate(machine, thread) != When::ALWAYS)
 }

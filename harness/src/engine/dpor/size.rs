@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::split::{Below, below};
-use super::tree::{Leaf, Subtree, Tree};
+use super::tree::Tree;
+use super::walk::{Leaf, Subtree};
 use crate::engine::{Brief, Host, Share};
 use crate::machine::{Executable, Machine};
 
@@ -134,8 +135,8 @@ pub(super) struct Forecast<'a> {
 impl<'a> Forecast<'a> {
     /// The forecast for a search of this many parts.
     pub fn new(brief: &'a Brief, parts: u64) -> Self {
-        // The number of classes says nothing about a bounded search.
-        let estimated = AtomicBool::new(brief.preemptions.is_some());
+        // The number of classes says nothing about a bounded search, or a weak one.
+        let estimated = AtomicBool::new(brief.preemptions.is_some() || brief.code.is_weak());
         let (parts_ended, schedules) = Default::default();
         Self {
             brief,

@@ -129,6 +129,9 @@ pub(super) struct Batch {
     chooser: Chooser,
     inner: Box<dyn Scheduler + Send>,
     rng: Rng,
+    /// The seed of the picks, and how many runs have had them.
+    dice: u64,
+    runs: u64,
     stall: bool,
     /// Whether it makes one schedule however short the time.
     insists: bool,
@@ -159,6 +162,8 @@ impl Batch {
                 Chooser::Pct { depth } => Box::new(PctScheduler::new_from_seed(seed, depth, runs)),
             },
             rng,
+            dice: seed,
+            runs: 0,
             stall: brief.stall,
             insists,
             started: false,
@@ -233,6 +238,9 @@ impl Scheduler for Batch {
                 ..Run::default()
             });
             host.machine().begin(&self.code);
+            // Dice of their own leave the other random choices as they are without picks.
+            self.runs += 1;
+            host.machine().gamble(self.dice.wrapping_add(self.runs));
             Some(schedule)
         })
     }

@@ -8,12 +8,17 @@ use super::Replay;
 use crate::case::{Case, Error, Script, TestScript};
 use crate::failure::death::Testament;
 use crate::input::{InputError, Source, read_json};
+use crate::machine::Conditions;
+use crate::record::access::MemoryModel;
+use crate::record::ending::Ending;
 use crate::record::ids::{MAX_THREADS, ThreadId};
-use crate::record::schedule::Schedule;
+use crate::record::schedule::{Choice, Pick, Schedule};
+use crate::record::trace::{Action, Tick};
 use crate::scenario::Scenario;
 
-/// The version of the replay file. Every version stays readable.
-const FORMAT: u32 = 1;
+/// The version of the replay file. Every version stays readable, and a run that needs nothing of
+/// the second is written in the first.
+const FORMAT: u32 = 2;
 const MAX_BYTES: u64 = 1 << 30;
 /// The label of each step of a run that died, and so left no record.
 const UNKNOWN: &str = "?";
@@ -25,6 +30,18 @@ struct Turn {
     thread: usize,
     /// What each step is, which tells when the algorithm has changed.
     steps: Vec<String>,
+    /// The steps that do not go the usual way.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    picks: Vec<StoredPick>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredPick {
+    /// Its place in the turn, from 1.
+    step: usize,
+    way: u16,
+    spurious: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +53,8 @@ struct Stored {
     scenario: Option<Scenario>,
     #[serde(skip_serializing_if = "Option::is_none")]
     test: Option<TestScript>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    memory: Option<MemoryModel>,
     stalled: Option<usize>,
     /// What the process died of in the last step, or in the machine's own steps after it.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -45,40 +64,70 @@ struct Stored {
 
 /// The text of the file for `replay`.
 pub(super) fn encode(replay: &Replay) -> String {
-    encode_steps(&replay.case, replay.labels(), replay.trace.stalled, None)
+    let (trace, outline) = (&replay.trace, replay.case.outline());
+    let is_old = |tick: &Tick| tick.pick == Pick::USUAL && tick.action != Action::Allocate;
+    let first = trace.ticks.iter().all(is_old)
+        && trace.memory == MemoryModel::Sc
+        && !(outline.waits || matches!(trace.ending, Ending::Clash(_)));
+    let labels = replay.labels().into_iter().map(|(_, label)| label);
+    encode_steps(
+        &replay.case,
+        &trace.schedule(),
+        labels,
+        if first { 1 } else { FORMAT },
+        None,
+    )
 }
 
 /// The text of the file for a run that died of `cause`.
 pub(super) fn encode_unfinished(case: &Case, schedule: &Schedule, cause: &str) -> String {
-    let steps = schedule
-        .choices
-        .iter()
-        .map(|choice| (choice.thread.index(), UNKNOWN.to_owned()));
-    encode_steps(case, steps.collect(), schedule.stalled, Some(cause))
+    let format = if case.conditions().first_format {
+        1
+    } else {
+        FORMAT
+    };
+    encode_steps(
+        case,
+        schedule,
+        std::iter::repeat(UNKNOWN.to_owned()),
+        format,
+        Some(cause),
+    )
 }
 
 fn encode_steps(
     case: &Case,
-    steps: Vec<(usize, String)>,
-    stalled: Option<ThreadId>,
+    Schedule { choices, stalled }: &Schedule,
+    mut labels: impl Iterator<Item = String>,
+    format: u32,
     died: Option<&str>,
 ) -> String {
-    let mut schedule: Vec<Turn> = Vec::new();
-    for (thread, label) in steps {
-        match schedule.last_mut() {
-            Some(turn) if turn.thread == thread => turn.steps.push(label),
-            _ => schedule.push(Turn {
-                thread,
-                steps: vec![label],
-            }),
+    let turn = |choices: &[Choice]| {
+        let picks = (1..)
+            .zip(choices)
+            .filter(|(_, choice)| choice.pick != Pick::USUAL);
+        let stored = |(step, choice): (usize, &Choice)| StoredPick {
+            step,
+            way: choice.pick.index() as u16,
+            spurious: choice.pick.is_spurious(),
+        };
+        Turn {
+            thread: choices[0].thread.index(),
+            steps: labels.by_ref().take(choices.len()).collect(),
+            picks: picks.map(stored).collect(),
         }
-    }
+    };
+    let schedule = choices
+        .chunk_by(|a, b| a.thread == b.thread)
+        .map(turn)
+        .collect();
     let (scenario, test) = match case.script() {
         Script::Scenario(scenario) => (Some(scenario), None),
         Script::Test(test) => (None, Some(test)),
     };
     let stored = Stored {
-        format: FORMAT,
+        format,
+        memory: (format > 1).then(|| case.conditions().memory),
         algorithm: case.algorithm().to_owned(),
         scenario,
         test,
@@ -100,6 +149,8 @@ pub struct ReplayFile {
     died: bool,
     /// The thread and the label of each step.
     steps: Vec<(usize, String)>,
+    picks: Vec<Pick>,
+    conditions: Conditions,
 }
 
 impl ReplayFile {
@@ -113,7 +164,13 @@ impl ReplayFile {
         let (threads, script) = match (stored.scenario, stored.test) {
             (Some(scenario), None) => (scenario.threads().len(), Script::Scenario(scenario)),
             (None, Some(test)) if test.threads.len() <= MAX_THREADS => {
-                (test.threads.len(), Script::Test(test))
+                // From format 2 on, a test's threads may spawn others.
+                let threads = if stored.format > 1 {
+                    MAX_THREADS
+                } else {
+                    test.threads.len()
+                };
+                (threads, Script::Test(test))
             }
             (None, Some(_)) => {
                 return Err(refuse(format!("a test has at most {MAX_THREADS} threads")));
@@ -134,9 +191,36 @@ impl ReplayFile {
                 "the schedule names thread {thread}, but the threads are 1 to {threads}"
             )));
         }
-        let steps = |Turn { thread, steps }| steps.into_iter().map(move |label| (thread, label));
+        let mut picks = Vec::new();
+        for turn in &stored.schedule {
+            let start = picks.len();
+            picks.resize(start + turn.steps.len(), Pick::USUAL);
+            for &StoredPick {
+                step,
+                way,
+                spurious,
+            } in &turn.picks
+            {
+                let Some(pick) = picks[start..].get_mut(step.wrapping_sub(1)) else {
+                    let length = turn.steps.len();
+                    return Err(refuse(format!(
+                        "a pick names step {step} of a turn of {length}"
+                    )));
+                };
+                *pick = Pick::nth(way.into());
+                *pick = if spurious { pick.spurious() } else { *pick };
+            }
+        }
+        let steps =
+            |Turn { thread, steps, .. }| steps.into_iter().map(move |label| (thread, label));
         Ok(Self {
             path: path.as_ref().to_owned(),
+            picks,
+            conditions: Conditions {
+                memory: stored.memory.unwrap_or_default(),
+                first_format: stored.format == 1,
+                reorderings: Vec::new(),
+            },
             died: stored.died.is_some(),
             algorithm: stored.algorithm,
             script,
@@ -168,11 +252,15 @@ impl ReplayFile {
     /// If the file is from another test, or the code no longer takes the saved steps.
     pub fn replay(&self, case: &Case) -> Result<Replay, Error> {
         let _will = Testament::of_replay(&self.path).sign();
-        let case = case.restore(&self.script)?;
+        let case = case.restore(&self.script)?.under(self.conditions.clone());
         let choices = self
             .steps
             .iter()
-            .map(|&(thread, _)| ThreadId::new(thread).into())
+            .zip(&self.picks)
+            .map(|(&(thread, _), &pick)| Choice {
+                thread: ThreadId::new(thread),
+                pick,
+            })
             .collect();
         let replay = Replay::new(
             &case,
@@ -189,7 +277,10 @@ impl ReplayFile {
                 .for_each(|(_, label)| UNKNOWN.clone_into(label));
         }
         let longer = taken.len().max(self.steps.len());
-        let Some(at) = (0..longer).find(|&i| taken.get(i) != self.steps.get(i)) else {
+        let pick = |i: usize| replay.trace.driven_ticks().get(i).map(|tick| &tick.pick);
+        let differs =
+            |&i: &usize| taken.get(i) != self.steps.get(i) || pick(i) != self.picks.get(i);
+        let Some(at) = (0..longer).find(differs) else {
             return Ok(replay);
         };
         if replay.difference.is_some() {
@@ -198,6 +289,9 @@ impl ReplayFile {
         }
         let saved = self.steps.get(at);
         let found = match (saved, taken.get(at)) {
+            (saved, taken) if saved == taken => {
+                "that step can no longer go the saved way".to_owned()
+            }
             (Some((wanted, _)), Some((thread, label))) if wanted == thread => {
                 format!("it now takes `{label}`")
             }

@@ -39,6 +39,7 @@ impl Replay {
         let mut judge = Judge::default();
         judge.machine.follow(case, schedule);
         let difference = (0..REPEATS).find_map(|_| judge.first_difference(case));
+        judge.machine.find_drop();
         let ruling = judge.rule(case);
         let (trace, oracle) = (judge.machine.into_trace(), judge.oracle);
         let replay = Self {
@@ -85,7 +86,11 @@ impl Replay {
     /// # Errors
     /// If the folder or the file cannot be made.
     pub fn save_in(&self, folder: impl AsRef<Path>) -> io::Result<PathBuf> {
-        save(&self.case, &file::encode(self), folder.as_ref())
+        save(&self.case, &self.file_text(), folder.as_ref())
+    }
+
+    pub(crate) fn file_text(&self) -> String {
+        file::encode(self)
     }
 
     /// The atomic steps that the engine chose.
@@ -102,6 +107,9 @@ impl Replay {
             Action::Unpin => "unpin".to_owned(),
             Action::Spin => "spin".to_owned(),
             Action::Use => "use".to_owned(),
+            Action::Allocate => "allocate".to_owned(),
+            Action::Join(_) => "join".to_owned(),
+            Action::Wake => "wake".to_owned(),
             Action::Step(i) => {
                 let step = &self.trace.steps[i];
                 let call = self.trace.call_of(step);

@@ -2,16 +2,16 @@
 //!
 //! Users' text enters a report through here, and is made printable on the way.
 
-use mcas_core::facade::{Handle, Site, Status, Tag};
+use mcas_core::facade::{Site, Status, Tag};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::case::Case;
 use crate::input::text::{abridged, printable};
+use crate::record::access::{Pointer, SourceLine, WordKind, may_be_address};
 use crate::record::history::{Descriptor, Entry, Event, Op, Output};
 use crate::record::ids::{BlockId, EventId, ThreadId, WordId};
-use crate::record::trace::{SourceLine, Trace};
+use crate::record::trace::Trace;
 use crate::scenario::WordDecl;
-use crate::sync::POINTER_TAG_BITS;
 
 /// The most characters of a word's name, and of an operation or an output.
 const NAME_CHARS: usize = 32;
@@ -20,6 +20,20 @@ const OPERATION_CHARS: usize = 72;
 const PATH_CHARS: usize = 120;
 /// The most items that [`listed`] names.
 const LISTED: usize = 8;
+
+/// How many low bits of an address in an integer are taken for its tag.
+const INTEGER_TAG_BITS: u8 = 3;
+
+/// Whether an integer is where this process has its heap, its threads' heaps or its stacks.
+fn is_near_the_heap(address: u64) -> bool {
+    static IMAGE: u8 = 0;
+    let heap = Box::new(0u8);
+    let marks = [&raw const IMAGE, &raw const *heap, (&raw const heap).cast()];
+    may_be_address(address)
+        && marks
+            .iter()
+            .any(|mark| address.abs_diff(mark.addr() as u64) < 1 << 40)
+}
 
 /// A descriptor of either layer.
 pub(super) struct Named {
@@ -41,7 +55,7 @@ pub(super) struct Names<'a> {
     statuses: FxHashMap<(WordId, u64), u64>,
     /// For each status word, its descriptor; `None` if it serves several.
     status_words: FxHashMap<WordId, Option<u64>>,
-    /// Numbers for the contents of an `AtomicUsize` that look like addresses.
+    /// Numbers for the contents of an integer atomic that look like addresses.
     addresses: FxHashMap<u64, usize>,
     /// The source files in which steps are taken.
     files: FxHashSet<&'static str>,
@@ -49,6 +63,9 @@ pub(super) struct Names<'a> {
 
 impl<'a> Names<'a> {
     pub fn new(case: &'a Case, trace: &'a Trace) -> Self {
+        let lines = trace.details.iter().filter_map(|detail| detail.source);
+        let lines = lines.chain(trace.notes.iter().filter_map(|note| note.source));
+        let lines = lines.chain(trace.cells.iter().filter_map(|origin| origin.made));
         let mut names = Self {
             trace,
             case,
@@ -58,7 +75,7 @@ impl<'a> Names<'a> {
             statuses: FxHashMap::default(),
             status_words: FxHashMap::default(),
             addresses: FxHashMap::default(),
-            files: trace.sources.iter().map(|(_, at)| at.file()).collect(),
+            files: lines.map(|at| at.file()).collect(),
         };
         for d in &trace.descriptors {
             names.meet(d.bits, trace.ops[d.owner.index()].thread, Some(d.owner));
@@ -75,14 +92,14 @@ impl<'a> Names<'a> {
                 .into_iter()
                 .flatten()
             {
-                match names.atomic_type(word) {
-                    None => names.meet(bits, step.thread, names.op_of_step(step)),
-                    Some("AtomicUsize") if (1 << 40..1 << 48).contains(&bits) => {
+                let (address, _) = Pointer::split(bits, INTEGER_TAG_BITS);
+                match trace.cells[word.index()].kind {
+                    WordKind::Facade => names.meet(bits, step.thread, names.op_of_step(step)),
+                    WordKind::Scalar if is_near_the_heap(address) => {
                         let next = names.addresses.len() + 1;
-                        let address = bits >> POINTER_TAG_BITS;
                         names.addresses.entry(address).or_insert(next);
                     }
-                    Some(_) => {}
+                    _ => {}
                 }
             }
         }
@@ -156,13 +173,40 @@ impl<'a> Names<'a> {
         if let Some((d, row)) = self.row(word) {
             return format!("{}.row{row}", self.descriptors[&d.bits].name);
         }
-        let number = word.index() - self.words.len() + 1;
+        let (origin, before) = (
+            self.trace.cells[word.index()],
+            &self.trace.cells[self.words.len()..word.index()],
+        );
+        if !origin.kind.is_atomic() {
+            return match (origin.site.name(), origin.block) {
+                (_, Some(block)) => self.block(block),
+                ("Thread" | "epoch", _) => thread(origin.thread),
+                (name, _) => {
+                    let alike = before.iter().filter(|other| other.site == origin.site);
+                    format!("{name}{}", alike.count() + 1)
+                }
+            };
+        }
+        let number = before.iter().filter(|other| other.kind.is_atomic()).count() + 1;
         match self.status_words.get(&word) {
             Some(Some(d)) => format!("{}.status", self.descriptors[d].name),
             Some(None) => format!("status{number}"),
             None if self.atomic_type(word).is_some() => format!("A{number}"),
             None => format!("cell{number}"),
         }
+    }
+
+    /// A word, with the line that made it if that is known.
+    pub fn object(&self, word: WordId) -> String {
+        match self.trace.cells[word.index()].made {
+            Some(made) => format!("{} (made at {})", self.word(word), self.place(made)),
+            None => self.word(word),
+        }
+    }
+
+    /// ` at lib.rs:7`, if the line is known.
+    pub fn at(&self, source: Option<SourceLine>) -> String {
+        source.map_or(String::new(), |at| format!(" at {}", self.place(at)))
     }
 
     /// `bits` as the content of `word`.
@@ -175,20 +219,29 @@ impl<'a> Names<'a> {
                 None => bits.to_string(),
             };
         }
-        let (upper, tag) = (bits >> POINTER_TAG_BITS, bits % (1 << POINTER_TAG_BITS));
-        let tagged = |name: String| match tag {
+        let tagged = |name: String, tag| match tag {
             0 => name,
-            _ => format!("{name}|{tag}"),
+            ..10 => format!("{name}|{tag}"),
+            _ => format!("{name}|{tag:#x}"),
         };
+        let (pointer, (address, tag)) = (Pointer::of(bits), Pointer::split(bits, INTEGER_TAG_BITS));
         match self.atomic_type(word) {
-            None => self
-                .named(bits)
-                .map_or(bits.to_string(), |d| d.name.clone()),
+            None => match (
+                self.named(bits),
+                self.trace
+                    .blocks
+                    .iter()
+                    .position(|life| life.handle == address),
+            ) {
+                (Some(d), _) => d.name.clone(),
+                (None, Some(block)) => tagged(self.block(BlockId::new(block)), tag),
+                (None, None) => bits.to_string(),
+            },
             Some("AtomicBool") => (bits != 0).to_string(),
-            Some("AtomicPtr") if upper == 0 => tagged("null".to_owned()),
-            Some("AtomicPtr") => tagged(format!("#{upper}")),
-            Some("AtomicUsize") if self.addresses.contains_key(&upper) => {
-                tagged(format!("@{}", self.addresses[&upper]))
+            Some("AtomicPtr") if pointer.number == 0 => tagged("null".to_owned(), pointer.tag),
+            Some("AtomicPtr") => tagged(format!("#{}", pointer.number), pointer.tag),
+            Some(_) if let Some(number) = self.addresses.get(&address) => {
+                tagged(format!("@{number}"), tag)
             }
             Some(name) if name.starts_with("AtomicI") => bits.cast_signed().to_string(),
             Some(_) => bits.to_string(),
@@ -267,10 +320,9 @@ impl<'a> Names<'a> {
     /// The name of a block: that of its descriptor, if it is one.
     pub fn block(&self, block: BlockId) -> String {
         let life = &self.trace.blocks[block.index()];
-        let handle = Handle::of(block.index() as u64).bits();
         let mut tags = [Tag::Mcas, Tag::Rdcss].into_iter();
         let is_it = |d: &&Named| (d.thread, d.op) == (life.maker, life.op);
-        match tags.find_map(|tag| self.named(tag.on(handle)).filter(is_it)) {
+        match tags.find_map(|tag| self.named(tag.on(life.handle)).filter(is_it)) {
             Some(d) => d.name.clone(),
             None => {
                 let path = life.type_name.split('<').next().unwrap_or_default();

@@ -85,6 +85,9 @@ pub(super) fn emit(replay: &Replay) {
             Action::Unpin => trace!(parent: open.innermost(), thread, "unpin"),
             Action::Spin => trace!(parent: open.innermost(), thread, "spin"),
             Action::Use => trace!(parent: open.innermost(), thread, "use"),
+            Action::Allocate => trace!(parent: open.innermost(), thread, "allocate"),
+            Action::Join(_) => trace!(parent: open.innermost(), thread, "join"),
+            Action::Wake => trace!(parent: open.innermost(), thread, "wake"),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! All that the text and the page say about a run, apart from how they lay it out.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::cause::Cause;
 use super::layer::Layer;
@@ -10,12 +10,16 @@ use super::timeline::{Grain, Timeline, helping, remarks};
 use crate::failure::replay::Replay;
 use crate::oracle::Oracle;
 use crate::oracle::ruling::{FailureKind, Ruling};
+use crate::record::access::{Deed, MemoryModel};
+use crate::record::ending::Ending;
 use crate::record::history::{Event, Op};
 use crate::record::ids::{ThreadId, WordId};
-use crate::record::trace::{Ending, Trace};
+use crate::record::trace::Trace;
 
 /// The most characters of the name of a layer.
 const LAYER_CHARS: usize = 120;
+/// The most objects whose lines are listed.
+const MOST_OBJECTS: usize = 32;
 /// A call with more steps than this is where a run is stuck, so the report shows steps.
 const LONG_CALL: usize = 32;
 
@@ -33,7 +37,7 @@ impl<'a> Story<'a> {
         let (trace, structures) = (&replay.trace, replay.case.structures());
         let names = Names::new(&replay.case, trace);
         let oracle = match trace.ending {
-            Ending::Finished | Ending::Leak(_) => Cow::Borrowed(&replay.oracle),
+            _ if trace.ending.is_whole() => Cow::Borrowed(&replay.oracle),
             // A panic may leave a history that no span structure expects.
             Ending::Panic { .. } => Cow::Owned(Oracle::default()),
             // The ruling needed no spans, but they order the calls and the page draws them.
@@ -86,8 +90,32 @@ impl<'a> Story<'a> {
         if !names.words.is_empty() {
             lines.push(format!("At first {}.", listed(values)));
         }
-        let used = names.trace.steps.iter().filter_map(|step| step.op.word());
+        let trace = names.trace;
+        let stepped = self
+            .timeline
+            .rows
+            .iter()
+            .filter_map(|row| row.rep()?.op.word());
+        let touched = trace.notes.iter().filter_map(|note| match note.deed {
+            Deed::Touch(word, _) => Some(word),
+            _ => None,
+        });
+        let used: BTreeSet<_> = stepped.chain(touched).collect();
+        let made = used.iter().filter_map(|&word| {
+            let kind = names
+                .atomic_type(word)
+                .map_or(String::new(), |name| format!("{name}, "));
+            let line = names.place(trace.cells[word.index()].made?);
+            Some(format!("{} ({kind}{line})", names.word(word)))
+        });
+        let made: Vec<_> = made.take(MOST_OBJECTS).collect();
+        lines.extend(
+            made.chunks(4)
+                .map(|some| format!("Made at these lines: {}.", listed(some.to_vec()))),
+        );
         let atomics: BTreeMap<_, _> = used
+            .into_iter()
+            .filter(|word| trace.cells[word.index()].made.is_none())
             .filter_map(|word| Some((word, names.atomic_type(word)?)))
             .collect();
         if !atomics.is_empty() {
@@ -95,6 +123,12 @@ impl<'a> Story<'a> {
                 .iter()
                 .map(|(&word, name)| format!("{} ({name})", names.word(word)));
             lines.push(format!("Atomics, by first use: {}.", listed(atomics)));
+        }
+        if trace.memory == MemoryModel::Weak {
+            lines.push(match self.replay.case.outline().layers {
+                0 => "Memory is weak.".to_owned(),
+                _ => "Memory is weak, so the axioms were not judged.".to_owned(),
+            });
         }
         if let [lower, _] = self.replay.case.structures() {
             let lower = user_text(lower.name(), LAYER_CHARS);

@@ -4,6 +4,7 @@ use mcas_core::facade::Status;
 
 use super::names::{Names, state, user_text};
 use super::timeline::{Row, What};
+use crate::record::access::WordKind;
 use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, WordId};
 
@@ -43,6 +44,13 @@ pub(super) fn action(names: &Names<'_>, row: &Row) -> String {
             Some(output) => format!("returns {output}"),
             None => "returns".to_owned(),
         },
+        What::Step(_, rep) if let Some(text) = on_object(names, rep) => text,
+        What::Step(i, rep) if rep.op.entry().is_some() && rep.won() && !names.trace.wrote(*i) => {
+            format!(
+                "{}, but it fails spuriously",
+                finding(names, rep).unwrap_or_default()
+            )
+        }
         What::Step(_, rep) | What::Call(rep) if row.turns_to_help => {
             format!("{}, so help it", finding(names, rep).unwrap_or_default())
         }
@@ -52,6 +60,21 @@ pub(super) fn action(names: &Names<'_>, row: &Row) -> String {
         What::Remark(text) => text.clone(),
         What::Aside(text) => (*text).to_owned(),
     }
+}
+
+/// A step on a lock or the like. Its state is shown only where it means something to the user.
+fn on_object(names: &Names<'_>, step: &Event) -> Option<String> {
+    let entry = step.op.entry()?;
+    let origin = Some(names.trace.cells[entry.word.index()])
+        .filter(|origin| origin.kind == WordKind::Sync)?;
+    let (name, unchanged) = (names.word(entry.word), entry.expected == entry.new);
+    Some(match (origin.site.name(), step.site.name()) {
+        ("Arc" | "Sender", _) => format!("{name}: count {}", entry.new),
+        (_, "try_lock" | "try_read" | "try_write") if unchanged => format!("{name} is taken"),
+        (_, "try_recv" | "recv") if unchanged => format!("{name} is empty"),
+        (_, "notify_one" | "notify_all") if unchanged => format!("{name} has no waiter"),
+        _ => name,
+    })
 }
 
 /// The name of the descriptor whose state `word` holds.

@@ -1,4 +1,4 @@
-//! The shrinker: drops threads, operations, entries and words, then preemptions and steps, while
+//! The shrinker: drops threads, operations, entries and words, then stale reads, preemptions and steps, while
 //! the failure stays.
 //!
 //! A smaller case is tried under the old schedule, and then by a search with few preemptions. The
@@ -8,6 +8,7 @@
 //! [`Symptom`]. A smaller test of the user's own must also not fail in a new way when its threads
 //! run one after another: it would be a test that the user never meant.
 
+mod freshen;
 mod schedule;
 mod symptom;
 
@@ -50,14 +51,21 @@ pub(crate) struct Finding {
 struct Witness {
     schedule: Schedule,
     positions: Vec<(usize, usize)>,
-    /// Less is simpler: whether it stalls, its preemptions, and its steps.
-    cost: (bool, usize, usize),
+    /// Less is simpler: whether it stalls, its stale reads and spurious failures, its preemptions,
+    /// and its steps.
+    cost: (bool, usize, usize, usize),
 }
 
 impl Witness {
     fn of(trace: &Trace) -> Self {
         let cost = (
             trace.stalled.is_some(),
+            trace.stale_reads().len()
+                + trace
+                    .ticks
+                    .iter()
+                    .filter(|tick| tick.pick.is_spurious())
+                    .count(),
             trace.preemptions,
             trace.driven_steps(),
         );
@@ -146,6 +154,17 @@ impl Shrinker<'_> {
 
     /// The run that the machine has just ended, if it shows the fault.
     fn witness(&mut self, case: &Case) -> Option<Witness> {
+        let found = self.as_it_ran(case)?;
+        if !case.as_ref().is_weak() {
+            return Some(found);
+        }
+        let fresh = freshen::freshen(self.judge.machine.trace());
+        self.judge.machine.follow(case, &fresh);
+        let fresher = self.as_it_ran(case).filter(|fresh| fresh.cost < found.cost);
+        fresher.or(Some(found))
+    }
+
+    fn as_it_ran(&mut self, case: &Case) -> Option<Witness> {
         let symptom = Symptom::of(&mut self.judge, case)?;
         let shown = self.fault.covers(&symptom);
         shown.then(|| Witness::of(self.judge.machine.trace()))
@@ -200,7 +219,11 @@ impl Shrinker<'_> {
                 let better = |new: &Witness| best.as_ref().is_none_or(|old| new.cost < old.cost);
                 best = self.witness(case).filter(better).or(best);
             }
-            if best.is_some() {
+            // A further preemption is worth it, if it saves a stale read.
+            if best
+                .as_ref()
+                .is_some_and(|best| !simplest || best.cost.1 == 0)
+            {
                 break;
             }
         }
@@ -209,7 +232,7 @@ impl Shrinker<'_> {
 
     fn shrink_case(&mut self, mut case: Case, mut witness: Witness) -> (Case, Witness) {
         self.serial = self.new_serial_symptoms(&case);
-        if matches!(witness.cost, (false, 0, _)) {
+        if matches!(witness.cost, (false, 0, 0, _)) {
             self.serial.push(self.fault.clone());
         }
         // Following is cheap, so it does what it can before any search is made.
@@ -248,6 +271,7 @@ impl Shrinker<'_> {
 
     fn shrink_schedule(&mut self, case: &Case, mut witness: Witness) -> Witness {
         self.limit = self.after(SCHEDULE_BUDGET);
+        witness = self.follow(case, &witness.schedule).unwrap_or(witness);
         'smoothing: while !self.spent() {
             for guide in schedule::smoother(&witness.schedule) {
                 match self.follow(case, &guide) {
@@ -266,7 +290,7 @@ impl Shrinker<'_> {
         self.limit = self.after(SCHEDULE_BUDGET);
         let found = self.search(
             case,
-            witness.cost.1 + usize::from(witness.cost.0),
+            witness.cost.1 + witness.cost.2 + usize::from(witness.cost.0),
             SCHEDULE_BUDGET,
             true,
         );

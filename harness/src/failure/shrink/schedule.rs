@@ -1,7 +1,7 @@
 //! Edits of a schedule. Each gives only a guide, which the machine follows as near as it can.
 
 use crate::record::ids::{THREAD_SLOTS, ThreadId};
-use crate::record::schedule::{Choice, Schedule};
+use crate::record::schedule::{Choice, Pick, Schedule};
 use crate::record::trace::{Action, Trace};
 use crate::scenario::Kept;
 
@@ -31,6 +31,7 @@ pub(super) fn project(schedule: &Schedule, positions: &[(usize, usize)], kept: &
         }
     }
     let moved = |(position, &choice): (&(usize, usize), &Choice)| {
+        // A thread that an operation spawned is left to follow as it can.
         let (thread, operations) = threads[position.0]?;
         operations
             .binary_search(position)
@@ -50,7 +51,8 @@ pub(super) fn project(schedule: &Schedule, positions: &[(usize, usize)], kept: &
     }
 }
 
-/// Schedules like `schedule` with fewer switches: without its stall, cut short, or with a turn
+/// Schedules like `schedule` with fewer switches: without its stall, cut short, with a tick that
+/// goes the usual way, or with a turn
 /// joined to the next or the previous turn of its thread.
 pub(super) fn smoother(schedule: &Schedule) -> impl Iterator<Item = Schedule> + use<> {
     let stalled = schedule.stalled;
@@ -64,6 +66,14 @@ pub(super) fn smoother(schedule: &Schedule) -> impl Iterator<Item = Schedule> + 
     let cut: Vec<_> = cuts
         .map(|length| from_turns(&turns[..length], stalled))
         .collect();
+    let choices = schedule.choices.clone();
+    let usual = (0..choices.len()).filter_map(move |i| {
+        let mut choices = Some(&choices)
+            .filter(|all| all[i].pick != Pick::USUAL)?
+            .clone();
+        choices[i].pick = Pick::USUAL;
+        Some(Schedule { choices, stalled })
+    });
     let joined = (0..turns.len() * 2).filter_map(move |edit| {
         let (i, forward) = (edit / 2, edit % 2 == 0);
         let j = i
@@ -79,5 +89,6 @@ pub(super) fn smoother(schedule: &Schedule) -> impl Iterator<Item = Schedule> + 
     unstalled
         .into_iter()
         .chain(cut.into_iter().rev())
+        .chain(usual)
         .chain(joined)
 }

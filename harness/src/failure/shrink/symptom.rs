@@ -7,7 +7,7 @@ use crate::case::{Case, Judge};
 use crate::machine::death::minded;
 use crate::machine::hush::hushed;
 use crate::oracle::ruling::{Defect, Ruling};
-use crate::record::trace::Ending;
+use crate::record::ending::Ending;
 
 /// How a run failed.
 #[derive(Clone, Debug)]

@@ -164,7 +164,7 @@ fn write_schedule(out: &mut Stderr, choices: &[Choice]) -> fmt::Result {
     for turn in turns.skip(earlier) {
         write!(out, " {}x{}", turn[0].thread.index(), turn.len())?;
         if turn[0].pick != Pick::USUAL {
-            write!(out, "(way {})", turn[0].pick.0)?;
+            write!(out, "(way {})", turn[0].pick.index())?;
         }
     }
     writeln!(out)

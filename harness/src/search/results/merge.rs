@@ -99,6 +99,7 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
         whole.schedules = whole.schedules.saturating_add(run.schedules);
         whole.undecided = whole.undecided.saturating_add(run.undecided);
         whole.seconds += run.seconds;
+        whole.shortcuts.extend(run.shortcuts);
         whole.stopped = whole.stopped.or(run.stopped);
         whole.outcomes_cut |= run.outcomes_cut;
         for outcome in run.outcomes {
@@ -119,6 +120,7 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
     whole.exhaustive = whole.verdict == Verdict::Pass
         && matches!(whole.engine, Some(EngineKind::Dpor | EngineKind::Loom))
         && whole.preemption_bound.is_none()
+        && whole.shortcuts.is_empty()
         && whole.stopped.is_none();
     Ok(whole)
 }

@@ -1,13 +1,14 @@
 //! What a schedule shows to its user: each operation's output, and the final values.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
 use crate::record::history::{Op, Output};
 use crate::record::ids::{THREAD_SLOTS, ThreadId};
-use crate::record::trace::Trace;
+use crate::record::trace::{Custom, Trace};
 
 /// The most outcomes that a run lists.
 const MAX_OUTCOMES: usize = 10_000;
@@ -63,6 +64,26 @@ pub(crate) fn add_capped<T: Ord>(set: &mut BTreeSet<T>, outcome: T, width: usize
     set.len() > (MAX_ANSWERS / width.max(1)).clamp(1, MAX_OUTCOMES) && set.pop_last().is_some()
 }
 
+/// One text for each distinct output, since equal ones, such as two sets, may print differently.
+#[derive(Default)]
+struct Texts(Vec<(Arc<dyn Custom>, Box<str>)>);
+
+impl Texts {
+    /// How many outputs are remembered. The rest go by their own text.
+    const MOST: usize = 256;
+
+    fn of(&mut self, output: &Arc<dyn Custom>) -> Box<str> {
+        if let Some((_, text)) = self.0.iter().find(|(known, _)| known.equals(&**output)) {
+            return text.clone();
+        }
+        let text: Box<str> = format!("{output:?}").into();
+        if self.0.len() < Self::MOST {
+            self.0.push((output.clone(), text.clone()));
+        }
+        text
+    }
+}
+
 /// Writes an outcome as one list that sorts as the [`Outcome`] does, and is cheaper to make.
 pub(crate) struct Layout {
     lengths: Vec<usize>,
@@ -70,6 +91,7 @@ pub(crate) struct Layout {
     names: Vec<String>,
     /// For each thread, the place in the list of each of its operations.
     places: Vec<Vec<usize>>,
+    texts: Mutex<Texts>,
 }
 
 impl Layout {
@@ -103,6 +125,7 @@ impl Layout {
             lengths,
             names: named.into_keys().collect(),
             places,
+            texts: Mutex::default(),
         }
     }
 
@@ -117,7 +140,10 @@ impl Layout {
                 Output::Unit | Output::Word(_) => Answer::Unit,
                 Output::Bool(ok) => Answer::Bool(ok),
                 Output::Value(value) => Answer::Value(value),
-                Output::Custom(_) => Answer::Text(trace.output_text(output).into()),
+                Output::Custom(i) => {
+                    let mut texts = self.texts.lock().unwrap_or_else(PoisonError::into_inner);
+                    Answer::Text(texts.of(&trace.customs[i]))
+                }
             };
             done[thread] += 1;
         }

@@ -7,14 +7,13 @@ use super::{Layout, Run, Verdict};
 use crate::failure::replay::Replay;
 use crate::failure::summary::{Failure, Saved};
 use crate::oracle::ruling::Ruling;
-use crate::record::trace::Ending;
 
 impl Replay {
     /// The results of this one schedule, which was read from `path` at `started`.
     #[doc(hidden)]
     pub fn into_run(self, path: &Path, started: Instant) -> Run {
         let (layout, mut flat) = (Layout::new(&self.case), Vec::new());
-        let outcomes = matches!(self.trace.ending, Ending::Finished | Ending::Leak(_)).then(|| {
+        let outcomes = self.trace.ending.is_whole().then(|| {
             layout.flatten(&self.trace, &mut flat);
             layout.outcome(flat)
         });

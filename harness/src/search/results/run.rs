@@ -1,5 +1,6 @@
 //! The results of one search of one case.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::path::Path;
 
@@ -9,6 +10,8 @@ use super::Outcome;
 use crate::case::Case;
 use crate::failure::replay::Replay;
 use crate::failure::summary::{Failure, Saved};
+use crate::record::access::MemoryModel;
+use crate::record::ending::Shortcut;
 use crate::search::{EngineKind, Shard};
 
 /// The conclusion of a search. A worse verdict is greater.
@@ -40,6 +43,7 @@ impl fmt::Display for Verdict {
 pub(crate) enum Stop {
     Time,
     Interrupt,
+    Limit,
 }
 
 /// The results of one search of one case. It serializes as an item of `runs` in a JSON report.
@@ -56,6 +60,13 @@ pub struct Run {
     pub(crate) failure: Option<Failure>,
     /// `None` for a replay.
     pub(crate) engine: Option<EngineKind>,
+    #[serde(default)]
+    pub(crate) memory: MemoryModel,
+    /// Whether the algorithm has spans, and weak memory kept the axioms from being judged.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) axioms_skipped: bool,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) shortcuts: BTreeSet<Shortcut>,
     pub(crate) seed: Option<u64>,
     pub(crate) stall: bool,
     pub(crate) preemption_bound: Option<usize>,
@@ -82,6 +93,9 @@ impl Run {
             outcomes_cut: false,
             failure: None,
             engine: None,
+            memory: case.conditions().memory,
+            axioms_skipped: false,
+            shortcuts: BTreeSet::new(),
             seed: None,
             stall: false,
             preemption_bound: None,
@@ -178,10 +192,16 @@ impl Run {
         parts.extend(self.stopped.map(|stop| match stop {
             Stop::Time => "out of time".to_owned(),
             Stop::Interrupt => "interrupted".to_owned(),
+            Stop::Limit => "stopped at its limit of schedules".to_owned(),
         }));
         parts.extend(
             self.estimated_schedules
                 .map(|all| format!("of about {:.1e} schedules", all as f64)),
+        );
+        parts.extend(
+            self.shortcuts
+                .iter()
+                .map(|shortcut| shortcut.text().to_owned()),
         );
         if self.undecided > 0 {
             parts.push(format!("{} too long to judge", self.undecided));
@@ -194,6 +214,8 @@ impl Run {
         if parts.is_empty() {
             parts.push("stopped at the failure".to_owned());
         }
+        parts.extend((self.memory == MemoryModel::Weak).then(|| "weak memory".to_owned()));
+        parts.extend(self.axioms_skipped.then(|| "axioms not judged".to_owned()));
         parts.join(", ")
     }
 }

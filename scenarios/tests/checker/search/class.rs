@@ -25,6 +25,7 @@ impl Class {
     /// The class of the first `n` ticks that the engine chose, for each `n` from 0.
     pub fn of_prefixes(trace: &Trace) -> Vec<Self> {
         let mut last_write = vec![None; trace.cells.len()];
+        let mut last_allocation = None;
         // For each thread so far: its ticks, its returns, and its returns and unpins.
         let [mut ticks, mut returns, mut ends] = [[0u8; 8]; 3];
         let (mut class, mut prefixes) = (Self::default(), vec![Self::default()]);
@@ -54,7 +55,13 @@ impl Class {
                 Action::Pin => add(&mut class.whole, (name, ends)),
                 Action::Return(_) => (returns[t], ends[t]) = (returns[t] + 1, ends[t] + 1),
                 Action::Unpin => ends[t] += 1,
-                Action::Spin | Action::Use => {}
+                Action::Allocate => {
+                    add(
+                        &mut class.whole,
+                        (name, ends, last_allocation.replace(name)),
+                    );
+                }
+                Action::Spin | Action::Use | Action::Join(_) | Action::Wake => {}
             }
             prefixes.push(class);
         }

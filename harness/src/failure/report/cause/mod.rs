@@ -1,6 +1,8 @@
 //! Why a schedule fails: a verdict, one sentence, and the rows that show it.
 
 mod axioms;
+mod objects;
+mod orderings;
 mod outputs;
 mod progress;
 mod suspects;
@@ -16,6 +18,7 @@ use super::timeline::Timeline;
 use crate::failure::replay::Replay;
 use crate::oracle::ruling::{Defect, FailureKind, Ruling};
 use crate::oracle::{Oracle, Violation};
+use crate::record::ending::Ending;
 
 /// The most rows that are marked.
 const MOST_MARKS: usize = 16;
@@ -40,6 +43,9 @@ impl Cause {
         let mut cause = Self::default();
         let marker = &mut cause;
         let (verdict, sentence) = match &replay.ruling {
+            Ruling::Pass if replay.case.outline().closure => {
+                ("pass", "Nothing is wrong with this run.".to_owned())
+            }
             Ruling::Pass if replay.case.structures().is_empty() => (
                 "linearizable",
                 "Some order of the operations, run one at a time, gives these outputs.".to_owned(),
@@ -59,6 +65,15 @@ impl Cause {
                     "not linearizable",
                     outputs::explain(replay, names, timeline, marker),
                 ),
+                kind if kind != FailureKind::Nondeterministic
+                    && kind != FailureKind::NotLinearizable
+                    && let Some(told) = objects::explain(names, timeline, marker) =>
+                {
+                    told
+                }
+                FailureKind::DataRace | FailureKind::Deadlock => {
+                    unreachable!("the ruling follows the ending")
+                }
                 FailureKind::Livelock => ("livelock", progress::livelock(names, timeline, marker)),
                 FailureKind::Blocked => ("blocked", progress::blocked(names, timeline, marker)),
                 FailureKind::UseAfterFree => {
@@ -72,6 +87,16 @@ impl Cause {
                 ),
             },
         };
+        orderings::explain(replay, names, timeline, &mut cause);
+        let endless = matches!(
+            replay.trace.ending,
+            Ending::Livelock | Ending::Blocked { .. }
+        );
+        if endless && replay.case.outline().closure {
+            cause
+                .notes
+                .push("In loom's words: Model exceeded maximum number of branches.".to_owned());
+        }
         Self {
             verdict,
             sentence,

@@ -7,8 +7,10 @@ use super::Cause;
 use crate::failure::replay::Replay;
 use crate::failure::report::names::{Names, listed};
 use crate::failure::report::timeline::Timeline;
+use crate::failure::report::timeline::remarks::END;
 use crate::input::text::quoted;
 use crate::machine::Machine;
+use crate::record::access::MemoryModel;
 use crate::record::history::{Event, Op};
 use crate::record::ids::Time;
 
@@ -45,6 +47,23 @@ pub(super) fn explain(
         .filter(|_| same_run)
         .collect();
     returns.sort_by_key(|&(end, _)| end);
+    if replay.trace.memory == MemoryModel::Weak {
+        // An operation that starts later may still come first, so no prefix can be blamed.
+        let suspects = returns
+            .iter()
+            .map(|&(_, op)| op)
+            .filter(|op| names.returned(op).is_some());
+        let suspects = suspects
+            .filter(|op| !matches!(op.op, Op::Alloc(_)))
+            .take(TRIED);
+        for op in suspects.filter(|&op| linearizable(END, Some(op)) == Some(true)) {
+            cause.mark(
+                timeline.end_of(op),
+                "no order explains this, given the rest",
+            );
+        }
+        return format!("{NO_ORDER} keeps happens-before and gives these outputs.");
+    }
     let fine = returns.partition_point(|&(end, _)| linearizable(end, None) != Some(false));
     let panic = replay.model_panic.as_ref().map_or(String::new(), |said| {
         format!(" On one order the model panicked: {}.", quoted(said))

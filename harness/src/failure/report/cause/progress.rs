@@ -10,9 +10,9 @@ use crate::failure::report::names::{Names, capital, counted, listed, thread};
 use crate::failure::report::timeline::remarks::{END, fair_from};
 use crate::failure::report::timeline::{Row, Timeline, What};
 use crate::failure::report::wording;
+use crate::record::ending::Ending;
 use crate::record::history::Event;
 use crate::record::ids::{ThreadId, Time};
-use crate::record::trace::Ending;
 
 const CUT_OFF: &str = "until the run is cut off";
 

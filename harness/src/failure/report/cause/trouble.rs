@@ -4,8 +4,9 @@ use super::Cause;
 use crate::failure::replay::Replay;
 use crate::failure::report::names::{Names, capital, listed, thread, user_text};
 use crate::failure::report::timeline::{Timeline, What};
+use crate::record::access::MemoryModel;
+use crate::record::ending::Ending;
 use crate::record::ids::BlockId;
-use crate::record::trace::Ending;
 
 /// The most characters of a panic's message.
 const MESSAGE_CHARS: usize = 2000;
@@ -42,6 +43,7 @@ pub(super) fn ending(names: &Names<'_>, timeline: &Timeline, cause: &mut Cause) 
             ..
         } => {
             let (life, name) = (&trace.blocks[block.index()], names.block(block));
+            let weak = trace.memory == MemoryModel::Weak;
             cause.mark(last, "use after free");
             cause.mark(
                 remark(life.retired, "retires"),
@@ -56,6 +58,7 @@ pub(super) fn ending(names: &Names<'_>, timeline: &Timeline, cause: &mut Cause) 
                 "every pin that it waited for is gone",
             );
             let why = match pinned {
+                Some(_) if weak => "nothing makes the grace period wait for its pin",
                 Some(_) => "it pinned only after the last grace period had started",
                 None => "it is not pinned",
             };

@@ -14,7 +14,6 @@ use crate::failure::report::timeline::{Row, What};
 use crate::failure::report::wording;
 use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, ThreadId};
-use crate::record::trace::Ending;
 
 /// About how many rows a table has at most.
 const ROWS: usize = 72;
@@ -112,7 +111,7 @@ fn worth_showing(story: &Story<'_>) -> impl Fn(&Row, bool) -> bool {
     let marked = story.cause.marks.keys().map(|&i| &timeline.rows[i]);
     let helping = timeline.rows.iter().filter(|row| row.helps.is_some());
     let telling: FxHashSet<_> = marked.chain(helping).filter_map(|row| row.op).collect();
-    let main_is_in_trouble = !matches!(trace.ending, Ending::Finished | Ending::Leak(_))
+    let main_is_in_trouble = !trace.ending.is_whole()
         && timeline
             .rows
             .last()

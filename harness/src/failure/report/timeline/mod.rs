@@ -101,6 +101,9 @@ impl Timeline {
         }
         for (i, step) in trace.steps.iter().enumerate() {
             let field = step.site == Site::FIELD;
+            if remarks::is_incidental(trace, step) {
+                continue;
+            }
             if grain == Grain::Steps || !field && step.parent.is_none() {
                 let what = if field {
                     What::Fields(1)
@@ -161,6 +164,9 @@ impl Timeline {
             row.change = match (rep.op, rep.output) {
                 (Op::Alloc(value), Some(Output::Word(word))) => Some((word, value)),
                 (Op::Rdcss(..), _) if !committed.contains(&rep.start) => None,
+                _ if matches!(row.what, What::Step(i, _) if rep.op.word().is_some() && !trace.wrote(i)) => {
+                    None
+                }
                 _ => rep.op.word().zip(stored(rep.op)).filter(|_| rep.won()),
             };
             if !matches!(rep.op, Op::Alloc(_)) {

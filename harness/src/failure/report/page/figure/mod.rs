@@ -19,7 +19,6 @@ use crate::failure::report::wording;
 use crate::oracle::Witness;
 use crate::record::history::{Event, Op};
 use crate::record::ids::{EventId, ThreadId};
-use crate::record::trace::Ending;
 use layout::{Column, Layout, width_of};
 
 /// The height of the strip that holds the letters of the marks.
@@ -257,7 +256,7 @@ impl<'a> Figure<'a> {
             } @else if layer.judgement.violations.is_empty() && order.clone().next().is_some() {
                 div.order {
                     "Linearization"
-                    @if !matches!(self.names.trace.ending, Ending::Finished | Ending::Leak(_)) { " so far" }
+                    @if !self.names.trace.ending.is_whole() { " so far" }
                     ol {
                         @for (x, event) in order.take(ORDERED) {
                             li class=(colour(event.thread)) tabindex="0" data-key=(self.key(x)) data-of=(self.key(x)) data-tip=(self.event_tip(x, event)) {

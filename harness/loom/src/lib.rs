@@ -1,0 +1,3 @@
+//! `mcas_harness` under loom's name.
+
+pub use mcas_harness::*;

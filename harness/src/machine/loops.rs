@@ -1,0 +1,158 @@
+//! What one thread has done of late, to tell when it may be going round a waiting loop.
+//!
+//! Its local variables cannot be seen, so a repeated turn is only a suspicion. The machine settles
+//! it by running the thread alone, and remembers the answer by a hash of all that the thread has
+//! seen.
+
+use super::pending::{Access, Pending, Turn};
+use crate::record::access::may_be_address;
+use crate::record::ids::WordId;
+
+/// A loop with more distinct steps than this is not recognised.
+const MOST_PLACES: usize = 256;
+/// With no `spin_loop` or `yield_now` in it, a loop is suspected after this many turns that change
+/// nothing, or else after this many turns of any kind.
+const UNHINTED_TURNS: (u32, u32) = (2, 64);
+/// A thread that has fallen asleep this often in one loop no longer wakes others by its turns, or
+/// two threads that poll one lock would keep each other going for ever.
+const WAKING_NAPS: u32 = 2;
+
+/// The last step from one place in the code on one word.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Visit {
+    place: usize,
+    pub word: WordId,
+    pub pending: Pending,
+    /// Its position among the thread's steps.
+    pub ordinal: u32,
+    pub turn: Turn,
+    pub found: u64,
+    /// The turn of the write that it read, or its own if it wrote.
+    pub seen: Turn,
+    /// Whether a newer write was there.
+    pub behind: bool,
+    /// [`Loops::net`] before it.
+    net: u64,
+    /// How many turns have ended here, and how many of the last in a row changed nothing.
+    turns: (u32, u32),
+    /// Whether it is in the loop that the thread is known to wait in.
+    pub watched: bool,
+    /// Whether the next step from here may find the same again only in the newest write.
+    pub impatient: bool,
+}
+
+/// What a step did.
+pub(super) struct Seen {
+    pub turn: Turn,
+    pub found: u64,
+    pub left: u64,
+    pub seen: Turn,
+    pub behind: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Loops {
+    /// In the order of their first steps.
+    pub visits: Vec<Visit>,
+    pub ordinal: u32,
+    /// A sum over its changes to memory, which returns to a value when they cancel out.
+    pub net: u64,
+    /// A hash of all that it has seen.
+    pub hash: u64,
+    /// The steps that it had taken at its last hint.
+    pub hinted: u32,
+    /// Up to this ordinal it is known to be on its way out of a loop.
+    pub trusted: u32,
+    pub naps: u32,
+}
+
+pub(super) fn mix(hash: u64, value: u64) -> u64 {
+    let product = u128::from(hash ^ value ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    (product as u64 ^ (product >> 64) as u64).wrapping_add(hash.rotate_left(23))
+}
+
+impl Loops {
+    pub fn clear(&mut self) {
+        let mut visits = std::mem::take(&mut self.visits);
+        visits.clear();
+        *self = Self {
+            visits,
+            ..Self::default()
+        };
+    }
+
+    #[inline]
+    pub fn find(&self, access: &Access) -> Option<usize> {
+        let key = (access.place(), access.word);
+        self.visits.iter().rposition(|v| (v.place, v.word) == key)
+    }
+
+    /// Whether its changes go unnoticed by waiting threads.
+    #[inline]
+    pub fn is_muted(&self) -> bool {
+        self.naps >= WAKING_NAPS
+    }
+
+    /// Records a step, for which [`Loops::find`] gave `known`.
+    #[inline]
+    pub fn record(&mut self, known: Option<usize>, access: &Access, step: &Seen) {
+        self.ordinal += 1;
+        let old = known.and_then(|i| self.visits.get(i));
+        let visit = Visit {
+            place: access.place(),
+            word: access.word,
+            pending: access.pending(),
+            ordinal: self.ordinal,
+            turn: step.turn,
+            found: step.found,
+            seen: step.seen,
+            behind: step.behind,
+            net: self.net,
+            turns: old.map_or((0, 0), |old| self.turns(old)),
+            watched: old.is_some_and(|old| old.watched),
+            impatient: false,
+        };
+        let weight = mix(0, access.word.index() as u64) | 1;
+        let change = step.left.wrapping_sub(step.found).wrapping_mul(weight);
+        self.net = self.net.wrapping_add(change);
+        let value = if may_be_address(step.found) {
+            step.found & 7
+        } else {
+            step.found
+        };
+        self.hash = mix(mix(self.hash, visit.place as u64), value);
+        match known.filter(|&i| i < self.visits.len()) {
+            Some(i) => self.visits[i] = visit,
+            None if self.visits.len() == MOST_PLACES => self.visits.clear(),
+            None => self.visits.push(visit),
+        }
+    }
+
+    /// The counts of `visit`, with the turn that has just ended there.
+    fn turns(&self, visit: &Visit) -> (u32, u32) {
+        let idle = if visit.net == self.net {
+            visit.turns.1 + 1
+        } else {
+            0
+        };
+        (visit.turns.0 + 1, idle)
+    }
+
+    /// Whether the turn that has just ended at `visit` is worth a look.
+    #[inline]
+    pub fn suspects(&self, visit: &Visit) -> bool {
+        let (all, idle) = self.turns(visit);
+        let enough = if self.hinted >= visit.ordinal {
+            (1, 2)
+        } else {
+            UNHINTED_TURNS
+        };
+        self.ordinal >= self.trusted && (idle >= enough.0 || all >= enough.1)
+    }
+
+    /// The steps since the one with this `ordinal`, and that one, with their positions.
+    pub fn since(&self, ordinal: u32) -> impl Iterator<Item = (usize, &Visit)> + Clone {
+        let all = self.visits.iter().enumerate();
+        all.filter(move |(_, visit)| visit.ordinal >= ordinal)
+    }
+}
