@@ -133,7 +133,7 @@ pub mod internals {
     pub use crate::record::ending::Ending;
     pub use crate::record::schedule::Choice;
     pub use crate::record::trace::{Action, Trace};
-    pub use crate::scenario::{Operation, Role};
+    pub use crate::scenario::{Operation, Role, Sweep};
 }
 
 /// Like the macro of the `lazy_static` crate, with a value for each run.

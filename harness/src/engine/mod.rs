@@ -11,6 +11,7 @@ pub(crate) mod loom;
 #[cfg(feature = "shuttle")]
 pub(crate) mod random;
 mod share;
+pub(crate) mod states;
 
 use std::ops::ControlFlow;
 
@@ -44,6 +45,22 @@ pub(crate) struct Brief {
     pub share: Option<Share>,
     /// About how many parts to cut even a small search into.
     pub parts: Option<usize>,
+    /// Whether a search that merges states also counts its classes.
+    pub count: bool,
+    /// The most bytes that its states may take.
+    pub memory_cap: u64,
+}
+
+/// What a search that merges states has covered.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reach {
+    pub states: u64,
+    /// Whether it took every transition, and found no cycle.
+    pub lock_free: bool,
+    /// Whether it stopped at its memory cap.
+    pub full: bool,
+    /// In decimal, if they were counted.
+    pub classes: Option<String>,
 }
 
 /// Why an engine cannot make a search.
@@ -71,6 +88,17 @@ pub(crate) trait Parts: Sync {
     fn count(&self) -> u64;
 
     fn search(&self, part: u64, host: &mut (dyn Host + 'static)) -> Result<(), Refusal>;
+
+    /// Once the jobs have left, makes new parts from what they found, and says whether there are
+    /// any. Of the runs that it gives `host`, only a failure counts.
+    fn next_round(&mut self, _host: &mut dyn Host) -> Result<bool, Refusal> {
+        Ok(false)
+    }
+
+    /// What it has covered, if it merges states.
+    fn reach(&self) -> Option<Reach> {
+        None
+    }
 }
 
 /// One job of a search, as an engine sees it.
@@ -97,4 +125,7 @@ pub(crate) trait Host {
 
     /// Tells about how many schedules the whole search will have.
     fn expect(&self, schedules: u64);
+
+    /// Tells how many states the search has reached.
+    fn reached(&self, states: u64);
 }

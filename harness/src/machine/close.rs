@@ -5,6 +5,7 @@ use super::pending::Pending;
 use super::{HOUSEKEEPING_BOUND, MAIN, Machine, death, heap, inside, reclaim, strays, world};
 use crate::record::ending::{Awaited, Ending, HeapFault, HeapFaultKind, Shortcut, Wait};
 use crate::record::ids::{BlockId, ThreadId, ThreadSet};
+use crate::record::schedule::Choice;
 
 /// When every thread waits, those in loops get this many more ticks before it is a deadlock.
 const LAST_CHANCE: usize = 100_000;
@@ -185,14 +186,27 @@ impl Machine {
     /// Tells a thread that waits for another from threads that get nowhere together.
     fn schedule_fairly(&mut self) -> Ending {
         let thread = self.last.unwrap_or(MAIN);
-        self.quiet = 0;
-        self.take_turns();
+        // If nobody has stood still, that other turns would let them finish makes it no better.
+        if !self.was_fair() {
+            self.quiet = 0;
+            self.take_turns();
+        }
         let ending = if self.paused.is_empty() {
             Ending::Blocked { thread }
         } else {
             Ending::Livelock
         };
         self.trouble.get_or_insert(ending).clone()
+    }
+
+    /// Whether there are several unfinished threads, and each had ticks all through the stretch in
+    /// which no operation returned.
+    fn was_fair(&self) -> bool {
+        const PARTS: usize = 8;
+        let parts = self.choices.rchunks((self.bound / PARTS).max(1));
+        let threads = |part: &[Choice]| part.iter().map(|choice| choice.thread).collect();
+        let has_all = |part| self.paused.minus(threads(part)).is_empty();
+        self.paused.iter().count() > 1 && parts.take(PARTS).all(has_all)
     }
 
     /// Holds back the thread that is about to use `block`, and lets the others free it.

@@ -122,6 +122,11 @@ impl Memory {
         }
     }
 
+    /// The threads that may still compare the handle of `block`.
+    pub fn holders(&self, block: BlockId) -> ThreadSet {
+        self.blocks[block.index()].holders
+    }
+
     pub fn let_go(&mut self, thread: ThreadId) {
         self.blocks
             .iter_mut()
@@ -167,6 +172,19 @@ impl Memory {
             (State::Expiring(since), Some(thread)) => since < self.pins[thread.index()].0,
             _ => true,
         }
+    }
+
+    /// What is in a grace period, the oldest first, with the threads that it still waits for.
+    pub fn waiting(&self) -> impl Iterator<Item = (&Waiting, ThreadSet)> {
+        self.queue.iter().map(|(since, waiting)| {
+            let earlier = |thread: &ThreadId| self.pins[thread.index()].0 < *since;
+            (waiting, self.pinned.iter().filter(earlier).collect())
+        })
+    }
+
+    /// Who deferred each task whose grace period is over, the oldest first.
+    pub fn ripe_owners(&self) -> impl Iterator<Item = ThreadId> {
+        self.ripe.iter().map(|(owner, _)| *owner)
     }
 
     fn next_stamp(&mut self) -> Stamp {

@@ -19,6 +19,7 @@ pub(crate) mod kept;
 mod loops;
 mod memory;
 pub(crate) mod objects;
+pub(crate) mod observe;
 mod pause;
 mod pending;
 mod probe;

@@ -113,7 +113,7 @@ fn below(rng: &mut Rng, bound: usize) -> usize {
 }
 
 /// Words that start at 0. The name `c` is kept for the control word.
-fn declare(shape: Shape, data_words: usize) -> Vec<WordDecl> {
+pub(super) fn declare(shape: Shape, data_words: usize) -> Vec<WordDecl> {
     let letters: &[&str] = match shape {
         Shape::Mcas => &["a", "b", "c", "d", "e", "f"],
         Shape::Rdcss => &["a", "b", "d", "e", "f"],

@@ -11,6 +11,7 @@ mod operation;
 #[cfg(feature = "scenario-files")]
 mod parse;
 mod reduce;
+mod sweep;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "scenario-files")]
@@ -18,6 +19,7 @@ mod words;
 
 pub use generate::Generator;
 pub(crate) use reduce::{Kept, cuts};
+pub use sweep::Sweep;
 
 use crate::record::history::Entry;
 use crate::record::ids::{MAX_THREADS, WordId};

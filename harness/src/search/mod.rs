@@ -6,6 +6,7 @@ mod pool;
 pub(crate) mod results;
 mod run;
 mod shard;
+mod size;
 mod tally;
 mod watch;
 mod worker;
@@ -24,6 +25,9 @@ use crate::oracle::ruling::Ruling;
 use crate::record::access::MemoryModel;
 use crate::record::trace::Trace;
 
+/// The bytes that the states of a search may take, unless it is told otherwise.
+const MEMORY_CAP: u64 = 4 << 30;
+
 /// What chooses the schedules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -31,6 +35,8 @@ use crate::record::trace::Trace;
 pub enum EngineKind {
     /// Every class of schedules, once.
     Dpor,
+    /// Every transition between states, once.
+    States,
     /// Loom's search, and then every class.
     Loom,
     /// Shuttle's random search.
@@ -41,6 +47,7 @@ impl EngineKind {
     fn engine(self) -> &'static dyn Engine {
         match self {
             Self::Dpor => &engine::dpor::Dpor,
+            Self::States => &engine::states::States,
             #[cfg(feature = "loom")]
             Self::Loom => &engine::loom::Loom,
             #[cfg(feature = "shuttle")]
@@ -88,6 +95,10 @@ pub struct Search {
     /// The most schedules of a search in one part.
     most: Option<u64>,
     parts: Option<usize>,
+    /// Its place in a list of searches that are dealt out whole to the shards.
+    dealt: Option<u64>,
+    count: bool,
+    memory_cap: u64,
 }
 
 impl Search {
@@ -112,12 +123,25 @@ impl Search {
             memory: MemoryModel::Sc,
             most: None,
             parts: None,
+            dealt: None,
+            count: false,
+            memory_cap: MEMORY_CAP,
         }
     }
 
     /// Every class of schedules, exactly once.
     pub fn check() -> Self {
         Self::new(EngineKind::Dpor)
+    }
+
+    /// Every state that a scenario can reach, and every transition between them. It covers what
+    /// [`check`](Self::check) does in far fewer runs, and a pass proves the scenario lock-free. The
+    /// axioms are checked on a whole run through each transition, and not on each class.
+    ///
+    /// It takes an algorithm that keeps all its shared memory in the [`Checked`](crate::Checked)
+    /// facade, and refuses other code.
+    pub fn states() -> Self {
+        Self::new(EngineKind::States)
     }
 
     /// Random schedules from shuttle: by default 10,000 of them, from seed 0.
@@ -170,6 +194,24 @@ impl Search {
     pub fn preemptions(self, bound: usize) -> Self {
         Self {
             preemptions: Some(bound),
+            ..self
+        }
+    }
+
+    /// For `states`: also counts the classes of schedules that it covered, as
+    /// [`Run::classes`](crate::Run::classes).
+    pub fn count(self) -> Self {
+        Self {
+            count: true,
+            ..self
+        }
+    }
+
+    /// For `states`: keeps the states within this many bytes, in place of 4 GiB. A search that
+    /// needs more is incomplete.
+    pub fn memory_cap(self, bytes: u64) -> Self {
+        Self {
+            memory_cap: bytes,
             ..self
         }
     }
@@ -229,6 +271,25 @@ impl Search {
     pub fn punctual(self) -> Self {
         Self {
             punctual: true,
+            ..self
+        }
+    }
+
+    /// The same settings, for the engine of [`Search::states`]. Not a stable API.
+    #[doc(hidden)]
+    pub fn merging(self) -> Self {
+        Self {
+            engine: EngineKind::States,
+            ..self
+        }
+    }
+
+    /// Makes it number `index` of a list of searches, each of which one shard makes whole. Not a
+    /// stable API.
+    #[doc(hidden)]
+    pub fn dealt(self, index: u64) -> Self {
+        Self {
+            dealt: Some(index),
             ..self
         }
     }

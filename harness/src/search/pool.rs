@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use super::tally::Tally;
 use super::worker::{Plan, Worker};
 use crate::engine::{Parts, Refusal};
+use crate::search::results::Stop;
 
 #[derive(Default)]
 struct Sum {
@@ -30,7 +31,31 @@ impl Sum {
     }
 }
 
-pub(super) fn search_parts(plan: &Arc<Plan>, search: &dyn Parts) -> Result<Tally, Refusal> {
+/// Searches the parts of each round, until `planner` is given no more or the search must end.
+pub(super) fn search_rounds(planner: &mut Worker, parts: &mut dyn Parts) -> Result<Tally, Refusal> {
+    let mut tally = Tally::default();
+    planner.tally = Tally::default();
+    loop {
+        tally.absorb(search_parts(&planner.plan, parts)?);
+        if tally.settled() {
+            break;
+        }
+        let next = parts.next_round(planner);
+        tally.absorb(std::mem::take(&mut planner.tally));
+        match next {
+            Ok(true) if tally.stop.is_none() => {}
+            // A run that has failed is real, whatever is wrong with the search.
+            Err(refusal) if tally.finding.is_none() => return Err(refusal),
+            _ => break,
+        }
+    }
+    tally.reach = parts.reach();
+    let full = tally.reach.as_ref().is_some_and(|reach| reach.full);
+    tally.stop = tally.stop.or(full.then_some(Stop::Memory));
+    Ok(tally)
+}
+
+fn search_parts(plan: &Arc<Plan>, search: &dyn Parts) -> Result<Tally, Refusal> {
     let parts = search.count();
     // The counters are only counters: tallies travel under the mutex.
     let next = AtomicU64::new(0);

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
-use super::pool::search_parts;
+use super::pool::search_rounds;
 use super::results::{Layout, Run, Verdict};
 use super::tally::Tally;
 use super::worker::{Plan, Worker};
 use super::{EngineKind, Search, Shard};
 use crate::case::{Case, Error};
-use crate::engine::{Brief, Refusal, dpor};
+use crate::engine::{Brief, Refusal};
 use crate::failure::death::Testament;
 use crate::failure::replay::Replay;
 use crate::failure::shrink;
@@ -51,7 +51,7 @@ impl Search {
         case.under(conditions)
     }
 
-    fn brief(&self, case: &Case) -> Brief {
+    pub(super) fn brief(&self, case: &Case) -> Brief {
         Brief {
             code: case.as_ref().clone(),
             preemptions: self.preemptions,
@@ -60,15 +60,18 @@ impl Search {
             schedules: self.schedules,
             stall: self.stall,
             jobs: self.jobs,
-            share: self.shard.map(Shard::share),
+            share: self
+                .shard
+                .map(Shard::share)
+                .filter(|_| self.dealt.is_none()),
             parts: self.parts,
+            count: self.count,
+            memory_cap: self.memory_cap,
         }
     }
 
-    fn tally(&self, case: &Case) -> Result<(Arc<Plan>, Tally), Error> {
-        self.admits(case)?;
-        self.watch.restart();
-        let plan = Arc::new(Plan {
+    pub(super) fn plan(&self, case: &Case) -> Arc<Plan> {
+        Arc::new(Plan {
             search: self.clone(),
             case: case.clone(),
             layout: Layout::new(case),
@@ -76,7 +79,22 @@ impl Search {
                 .time
                 .and_then(|limit| Instant::now().checked_add(limit)),
             failed_part: AtomicU64::new(u64::MAX),
-        });
+        })
+    }
+
+    /// Whether it is dealt to another shard.
+    fn is_elsewhere(&self) -> bool {
+        let dealt = self.shard.zip(self.dealt);
+        dealt.is_some_and(|(shard, index)| !shard.share().owns(index))
+    }
+
+    pub(super) fn tally(&self, case: &Case) -> Result<(Arc<Plan>, Tally), Error> {
+        self.admits(case)?;
+        self.watch.restart();
+        let plan = self.plan(case);
+        if self.is_elsewhere() {
+            return Ok((plan, Tally::default()));
+        }
         if let Some(stop) = plan.stop().filter(|_| self.punctual) {
             return Ok((plan, Tally::stopped(stop)));
         }
@@ -86,11 +104,11 @@ impl Search {
         if planner.tally.settled() {
             return Ok((plan, planner.tally));
         }
-        let parts = self.engine.engine().plan(&brief, &mut planner);
+        let mut parts = self.engine.engine().plan(&brief, &mut planner);
         let tally = match planner.tally.stop {
             _ if planner.tally.settled() => planner.tally,
             Some(stop) => Tally::stopped(stop),
-            None => search_parts(&plan, &*parts).map_err(unsupported)?,
+            None => search_rounds(&mut planner, &mut *parts).map_err(unsupported)?,
         };
         Ok((plan, tally))
     }
@@ -115,7 +133,11 @@ impl Search {
         let stopped = tally.stop.filter(|_| !settled);
         // A run that only planned the search has no number of its own.
         let schedules = tally.schedules.max(tally.finding.is_some().into());
-        let cut = schedules == 0 || tally.undecided > 0 || (stopped.is_some() && !random);
+        let reach = tally.reach.as_ref();
+        let cut = (schedules == 0 && !self.is_elsewhere())
+            || tally.undecided > 0
+            || (stopped.is_some() && !random)
+            || reach.is_some_and(|reach| !reach.lock_free);
         let verdict = match tally.finding {
             Some(_) => Verdict::Fail,
             None if cut => Verdict::Incomplete,
@@ -136,6 +158,10 @@ impl Search {
             memory: self.memory,
             axioms_skipped: case.outline().layers > 0 && case.structures().is_empty(),
             schedules,
+            states: reach.map(|reach| reach.states),
+            classes: reach.and_then(|reach| reach.classes.clone()),
+            lock_free: reach.is_some_and(|reach| reach.lock_free),
+            axioms_by_transition: reach.is_some() && !case.structures().is_empty(),
             outcomes: tally
                 .outcomes
                 .into_iter()
@@ -159,21 +185,6 @@ impl Search {
             seconds: started.elapsed().as_secs_f64(),
             ..Run::empty(case)
         })
-    }
-
-    /// `None` if `check` of `case` takes at most about `runs` runs, and otherwise the highest
-    /// preemption bound with which it does. Not a stable API.
-    #[doc(hidden)]
-    pub fn affordable_bound(case: &Case, runs: usize) -> Option<usize> {
-        Self::check().bound_for(case, runs)
-    }
-
-    /// The same, under this search's memory model. Not a stable API.
-    #[doc(hidden)]
-    pub fn bound_for(&self, case: &Case, runs: usize) -> Option<usize> {
-        let case = self.prepare(case);
-        let _will = Testament::of_search(None).sign();
-        dpor::affordable_bound(case.as_ref(), runs)
     }
 
     /// Makes the runs of this search with no recording and no oracle, and returns their number.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::engine::Reach;
 use crate::failure::shrink::Finding;
 use crate::oracle::ruling::Defect;
 use crate::record::ending::Shortcut;
@@ -24,6 +25,8 @@ pub(super) struct Tally {
     /// How the code misuses the harness, if that is what the finding is.
     pub refusal: Option<String>,
     pub shortcuts: BTreeSet<Shortcut>,
+    /// Of the whole search, if it merges states.
+    pub reach: Option<Reach>,
 }
 
 impl Tally {

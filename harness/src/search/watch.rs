@@ -14,6 +14,7 @@ struct State {
     schedules: AtomicU64,
     /// 0 until known.
     expected: AtomicU64,
+    states: AtomicU64,
     interrupted: AtomicBool,
 }
 
@@ -33,6 +34,11 @@ impl Watch {
         Some(self.0.expected.load(Relaxed)).filter(|&expected| expected > 0)
     }
 
+    /// How many states it has reached, if it merges states.
+    pub fn states(&self) -> Option<u64> {
+        Some(self.0.states.load(Relaxed)).filter(|&states| states > 0)
+    }
+
     /// Makes this search, and any later one with this watch, stop and report what it covered.
     pub fn interrupt(&self) {
         self.0.interrupted.store(true, Relaxed);
@@ -46,6 +52,11 @@ impl Watch {
     pub(super) fn restart(&self) {
         self.0.schedules.store(0, Relaxed);
         self.expect(0);
+        self.reach(0);
+    }
+
+    pub(super) fn reach(&self, states: u64) {
+        self.0.states.store(states, Relaxed);
     }
 
     pub(super) fn advance(&self, schedules: u64) {

@@ -224,4 +224,8 @@ impl Host for Worker {
     fn expect(&self, schedules: u64) {
         self.plan.search.watch.expect(schedules);
     }
+
+    fn reached(&self, states: u64) {
+        self.plan.search.watch.reach(states);
+    }
 }

@@ -1,13 +1,15 @@
 //! The facade under which the engines explore an algorithm.
 
 use std::cell::{OnceCell, RefCell};
+use std::hash::Hash;
 use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::atomic::Ordering;
 
-use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Sealed, Site, Update};
-use mcas_core::listing::slot::{Slot, SlotIndex};
+use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Mark, Sealed, Site, Update};
+use mcas_core::listing::slot::{Name, Slot, SlotIndex};
 
+use crate::machine::observe::hooks;
 use crate::machine::{Access, Kind, access, inside, kept, me, reclaim};
 use crate::record::history::Entry;
 use crate::record::history::Op;
@@ -70,7 +72,8 @@ fn slot(index: SlotIndex) -> &'static Slot<Checked> {
     let key = (&raw const KEY).addr();
     let slots = kept::per_run(key, || [const { OnceCell::new() }; THREAD_SLOTS]);
     let slots = slots.expect("an operation runs after the end of its run");
-    let slot: &Slot<_> = slots[index.get()].get_or_init(|| Box::new(Slot::new(index)));
+    let make = || hooks::make_slot(index.get(), || Box::new(Slot::new(index)));
+    let slot: &Slot<_> = slots[index.get()].get_or_init(make);
     // SAFETY: the run keeps its slots until every operation has ended, or will never go on.
     unsafe { &*std::ptr::from_ref(slot) }
 }
@@ -84,7 +87,9 @@ impl Facade for Checked {
     type Lease = &'static Slot<Self>;
 
     fn cell(value: u64, site: Site) -> CheckedCell {
-        CheckedCell(inside::cell(value, site))
+        let word = inside::cell(value, site);
+        hooks::made_cell(word);
+        CheckedCell(word)
     }
 
     #[track_caller]
@@ -129,7 +134,7 @@ impl Facade for Checked {
 
     #[inline]
     fn address(cell: &CheckedCell) -> Address {
-        Address::from_bits(cell.0.index() as u64)
+        Address::from_bits(hooks::address(cell.0))
     }
 
     unsafe fn at<'a>(address: Address) -> &'a CheckedCell {
@@ -154,7 +159,9 @@ impl Facade for Checked {
     }
 
     fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
-        reclaim::allocate(make)
+        let handle = reclaim::allocate(make);
+        hooks::made_block::<T>(handle);
+        handle
     }
 
     unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T {
@@ -170,7 +177,7 @@ impl Facade for Checked {
     }
 
     unsafe fn defer(_: &CheckedGuard, task: impl FnOnce() + Send + 'static) {
-        reclaim::defer(Box::new(task));
+        reclaim::defer(Box::new(hooks::deferred(task)));
     }
 
     /// A thread's slot has the thread's own number, so that it does not depend on the schedule.
@@ -188,6 +195,11 @@ impl Facade for Checked {
     }
 
     #[inline]
+    fn opaque(name: Name) -> Name {
+        Name::of(hooks::slot_name(name.bits()))
+    }
+
+    #[inline]
     fn call(site: Site, call: Call, body: impl FnOnce() -> u64) -> u64 {
         let op = match call {
             Call::Read(p) => Op::Read(word(p)),
@@ -197,6 +209,17 @@ impl Facade for Checked {
             _ => panic!("this mcas-harness is too old for {call:?}"),
         };
         inside::call(site, op, body)
+    }
+
+    #[inline]
+    fn mark() -> Mark {
+        hooks::mark()
+    }
+
+    #[inline]
+    #[track_caller]
+    fn forget(since: Mark, live: impl Hash) {
+        hooks::forget(since, live);
     }
 
     fn declare(descriptor: u64, status: &CheckedCell, undecided: u64, entries: &[Update]) {

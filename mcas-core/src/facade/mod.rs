@@ -16,7 +16,7 @@ use std::hash::Hash;
 use std::ops::Deref;
 use std::sync::atomic::Ordering;
 
-use crate::listing::slot::{Slot, SlotIndex};
+use crate::listing::slot::{Name, Slot, SlotIndex};
 
 pub use bits::{Address, Handle, MAX_VALUE, Status, Tag};
 pub use site::Site;
@@ -227,6 +227,14 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// another.
     #[doc(hidden)]
     fn next_slot(index: SlotIndex) -> SlotIndex;
+
+    /// Label: `name` is a slot's name that has never been used, and nothing looks at its sequence
+    /// number but to test it for equality. Returns what to use in its place.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn opaque(name: Name) -> Name {
+        name
+    }
 
     /// Label: `body` is one call into the lower layer, made from `site` of the upper one.
     #[inline]

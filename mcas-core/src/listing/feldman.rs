@@ -13,6 +13,8 @@
 //! a thread that gets to a vacant row knows that the owner has not returned, and since it is
 //! pinned, the row's word stays in place.
 
+use std::hash::Hash;
+
 use super::slot::Slot;
 use super::{Cell, Visit, harris::UNDECIDED, rarely};
 use crate::Error;
@@ -72,7 +74,7 @@ pub struct Child {
 }
 
 /// Why a try came to no verdict.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub enum Setback {
     /// A word changed between a look and a CAS.
     Raced,
@@ -119,12 +121,15 @@ pub trait Feldman: Visit {
     /// That of [`Visit::begin`], which this calls only if it finds a child.
     #[inline]
     unsafe fn load(p: &Cell<Self::Facade>) -> u64 {
-        let content = Self::Facade::load(p, Site::READ);
-        if Tag::of(content) == Tag::Value {
-            return content;
+        let start = Self::Facade::mark();
+        let mut value = Self::Facade::load(p, Site::READ);
+        if Tag::of(value) != Tag::Value {
+            Self::Facade::forget(start, ());
+            // SAFETY: the caller's promise.
+            value = rarely(|| unsafe { Self::begin() }.look_through(p));
         }
-        // SAFETY: the caller's promise.
-        rarely(|| unsafe { Self::begin() }.look_through(p))
+        Self::Facade::forget(start, value);
+        value
     }
 
     /// Reads a word that may hold a child.
@@ -157,7 +162,9 @@ pub trait Feldman: Visit {
     fn run(&self, entries: &[Update], expects: Expects) -> Status {
         // SAFETY: this is the listing.
         let own = unsafe { Self::Facade::lease() };
+        let start = Self::Facade::mark();
         self.help_in_turn(&own);
+        Self::Facade::forget(start, ());
         let d = self.describe(entries, expects);
         let status = self.pursue(d, 0..Self::TRIES).unwrap_or_else(|| {
             Self::Facade::store(&own.announced, d, ANNOUNCE);
@@ -165,7 +172,9 @@ pub trait Feldman: Visit {
             Self::Facade::store(&own.announced, VACANT, ANNOUNCE);
             status
         });
+        Self::Facade::forget(start, (d, status));
         self.dispose(d, status);
+        Self::Facade::forget(start, status);
         status
     }
 
@@ -205,22 +214,30 @@ pub trait Feldman: Visit {
 
     /// Spends `tries` on `d`, and on a chain of descriptors that hold it up. Entries are sorted, so
     /// the chain ends; it is left as soon as `d` is decided.
-    fn pursue(&self, d: u64, mut tries: impl Iterator) -> Option<Status> {
+    fn pursue(&self, d: u64, mut tries: impl Iterator<Item: Hash>) -> Option<Status> {
         let mut setback = None;
-        tries.find_map(|_| match setback {
-            Some(Setback::Met(word, c)) if self.status(d, Site::PHASE1) == Status::Undecided => {
-                setback = self.make_way(self.word(word), c).err();
-                None
+        let start = Self::Facade::mark();
+        let verdict = tries.find_map(|turn| {
+            Self::Facade::forget(start, (turn, setback));
+            match setback {
+                Some(Setback::Met(word, c))
+                    if self.status(d, Site::PHASE1) == Status::Undecided =>
+                {
+                    setback = self.make_way(self.word(word), c).err();
+                    None
+                }
+                _ => self.advance(d, 0).map_err(|met| setback = Some(met)).ok(),
             }
-            _ => self.advance(d, 0).map_err(|met| setback = Some(met)).ok(),
-        })
+        });
+        Self::Facade::forget(start, verdict);
+        verdict
     }
 
     /// Takes the child `c` out of `p`, where it was found.
     fn make_way(&self, p: &Cell<Self::Facade>, c: u64) -> Result<(), Setback> {
         if self.adopt(p, c) == c {
             let child = self.child(c);
-            let status = self.advance(child.parent, child.row + 1)?;
+            let status = Self::Facade::procedure(|| self.advance(child.parent, child.row + 1))?;
             self.release(c, self.row(child).entry, status);
         }
         Ok(())
@@ -230,12 +247,15 @@ pub trait Feldman: Visit {
     fn advance(&self, d: u64, first: usize) -> Result<Status, Setback> {
         let Descriptor { status, rows, .. } = self.descriptor(d);
         let mut verdict = Status::Succeeded;
+        let start = Self::Facade::mark();
         for row in first..rows.len() {
+            Self::Facade::forget(start, row);
             if self.fill(d, row)? == REFUSED {
                 verdict = Status::Failed;
                 break;
             }
         }
+        Self::Facade::forget(start, verdict);
         // The rows settle the verdict, so whoever decided first agrees.
         Self::Facade::cas(status, UNDECIDED, verdict.on(0), Site::DECIDE);
         Ok(verdict)
@@ -300,6 +320,7 @@ pub trait Feldman: Visit {
     /// A helper that is pinned now may yet leave a stray, which a thread that pins later follows to
     /// the descriptor. So that takes two grace periods.
     fn dispose(&self, d: u64, status: Status) {
+        let start = Self::Facade::mark();
         for row in &self.descriptor(d).rows {
             let c = Self::Facade::load(&row.child, ROW);
             if c == REFUSED {
@@ -307,6 +328,7 @@ pub trait Feldman: Visit {
             }
             self.release(c, row.entry, status);
             self.retire_child(c);
+            Self::Facade::forget(start, row.entry);
         }
         let (guard, handle) = (self.guard(), Handle::of(d));
         // SAFETY: its owner retires `d` once, after withdrawing any announcement.

@@ -254,7 +254,7 @@ impl<F: Facade> Slot<F> {
     /// Owner: fills in the RDCSS descriptor, and names it.
     #[inline]
     pub fn set_rdcss(&self, update: Update) -> Name {
-        let name = self.latest_rdcss.advance();
+        let name = F::opaque(self.latest_rdcss.advance());
         self.rdcss_name.set(name.bits());
         F::fence(Release);
         self.rdcss.set(update);

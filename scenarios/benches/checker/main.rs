@@ -6,6 +6,7 @@ mod heap;
 #[path = "../../tests/checker/model.rs"]
 #[expect(dead_code, reason = "only its sequential model is needed here")]
 mod model;
+mod states;
 #[path = "../../tests/checker/tester.rs"]
 mod tester;
 
@@ -198,11 +199,12 @@ fn main() {
     let wanted = std::env::args()
         .skip(1)
         .find(|argument| !argument.starts_with('-'));
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("loom", against_loom),
         ("judging", cost_of_judging),
         ("growth", oracle_growth),
         ("jobs", two_jobs),
+        ("states", states::against_dpor),
         ("stateright", against_stateright),
     ];
     println!("| measure | this | against | ratio |\n|---|--:|--:|--:|");

@@ -108,6 +108,11 @@ fn check_catches_every_fault() {
 }
 
 #[test]
+fn states_catches_every_fault() {
+    catches_every_fault(&Search::states());
+}
+
+#[test]
 fn a_bounded_check_catches_every_fault() {
     catches_every_fault(&Search::check().preemptions(3));
 }

@@ -3,6 +3,7 @@
 mod counts;
 mod faults;
 mod parts;
+mod states;
 
 use mcas_harness::{Case, Run, Search};
 

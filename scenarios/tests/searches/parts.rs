@@ -22,11 +22,12 @@ fn shards(search: &Search, case: &Case, which: &[usize], of: usize) -> Vec<Repor
         .collect()
 }
 
-fn searches() -> [Search; 4] {
+fn searches() -> [Search; 5] {
     let explore = Search::explore().seed(9).schedules(2_000);
     [
         Search::check(),
         Search::check().preemptions(3),
+        Search::states().count(),
         explore.clone(),
         explore.stall(),
     ]

@@ -11,7 +11,7 @@ mod tree;
 mod walk;
 mod weak;
 
-pub(crate) use size::affordable_bound;
+pub(crate) use size::{affordable_bound, ends_within, estimate, is_affordable, measure};
 pub(crate) use tree::Tree;
 pub(crate) use walk::{Leaf, Subtree};
 

@@ -26,7 +26,7 @@ const FAIR_SAMPLE: u64 = 16;
 const ESTIMATE_TICKS: usize = 30_000_000;
 
 /// The ticks of the whole search, or `None` if they are more than `budget`.
-pub(super) fn measure(host: &mut dyn Host, brief: &Brief, budget: usize) -> Option<usize> {
+pub(crate) fn measure(host: &mut dyn Host, brief: &Brief, budget: usize) -> Option<usize> {
     let mut tree = Tree::new(&brief.code, Subtree::default(), brief.preemptions);
     let mut spent = 0;
     while spent <= budget && host.proceed().is_continue() && tree.next(host.machine()).is_some() {
@@ -36,19 +36,40 @@ pub(super) fn measure(host: &mut dyn Host, brief: &Brief, budget: usize) -> Opti
     (spent <= budget).then_some(spent)
 }
 
+/// Whether the whole search takes at most `runs` runs, and is not stopped.
+pub(crate) fn ends_within(host: &mut dyn Host, brief: &Brief, runs: u64) -> bool {
+    let mut tree = Tree::new(&brief.code, Subtree::default(), brief.preemptions);
+    for _ in 0..=runs {
+        if host.proceed().is_break() {
+            break;
+        }
+        if tree.next(host.machine()).is_none() {
+            return true;
+        }
+        host.discard();
+    }
+    false
+}
+
 /// `None` if a search of `code` with no bound takes at most `runs` runs, and otherwise the highest
 /// bound with which it does, or 0.
 pub(crate) fn affordable_bound(code: &Executable, runs: usize) -> Option<usize> {
-    let mut machine = Machine::unrecorded();
-    let mut fits = |bound| {
-        let mut tree = Tree::new(code, Subtree::default(), bound);
-        (0..=runs).any(|_| tree.next(&mut machine).map(|_| machine.discard()).is_none())
-    };
-    (!fits(None)).then(|| {
+    (!is_affordable(code, runs)).then(|| {
         (1..=HIGHEST_BOUND)
-            .take_while(|&bound| fits(Some(bound)))
+            .take_while(|&bound| fits(code, Some(bound), runs))
             .count()
     })
+}
+
+/// Whether a search of `code` with no bound takes at most `runs` runs.
+pub(crate) fn is_affordable(code: &Executable, runs: usize) -> bool {
+    fits(code, None, runs)
+}
+
+fn fits(code: &Executable, bound: Option<usize>, runs: usize) -> bool {
+    let mut machine = Machine::unrecorded();
+    let mut tree = Tree::new(code, Subtree::default(), bound);
+    (0..=runs).any(|_| tree.next(&mut machine).map(|_| machine.discard()).is_none())
 }
 
 /// A subtree that stands for `weight` of its level.
@@ -62,7 +83,7 @@ struct Sample {
 /// An unbiased estimate of the number of classes, by stochastic enumeration: walks down the tree a
 /// level at a time, keeps a random few of each level, and weighs those by how many they stand for.
 /// `None` if it gives up, or the search is stopped.
-fn estimate(host: &mut dyn Host, brief: &Brief) -> Option<u64> {
+pub(crate) fn estimate(host: &mut dyn Host, brief: &Brief) -> Option<u64> {
     let limit = host.machine().ticks() + ESTIMATE_TICKS;
     let mut rng = fastrand::Rng::with_seed(0);
     let mut level = vec![Sample {

@@ -49,11 +49,15 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
             run.preemption_bound,
         )
     };
-    // The command line chooses some bounds as it goes, so a run that it never began lacks its own.
-    let bounded = runs.iter().find(|run| run.preemption_bound.is_some());
-    if let Some((inputs, bound)) = bounded.map(|run| (run.inputs.clone(), run.preemption_bound)) {
+    // The command line picks some bounds and engines as it goes, so a run that it never began
+    // lacks its own.
+    let picked =
+        |run: &&Run| run.preemption_bound.is_some() || run.engine == Some(EngineKind::States);
+    let mut begun = runs.iter().filter(|run| !never_began(run));
+    let known = begun.find(picked).or(runs.iter().find(picked));
+    if let Some((inputs, _, engine, bound)) = known.map(search) {
         for run in runs.iter_mut().filter(|run| never_began(run)) {
-            (run.inputs, run.preemption_bound) = (inputs.clone(), bound);
+            (run.inputs, run.engine, run.preemption_bound) = (inputs.clone(), engine, bound);
         }
     }
     if runs.iter().any(|run| search(run) != search(&runs[0])) {
@@ -100,6 +104,11 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
         whole.undecided = whole.undecided.saturating_add(run.undecided);
         whole.seconds += run.seconds;
         whole.shortcuts.extend(run.shortcuts);
+        // Each shard of a search that merges states builds the same graph.
+        whole.states = whole.states.max(run.states);
+        whole.classes = whole.classes.or(run.classes);
+        whole.lock_free |= run.lock_free;
+        whole.axioms_by_transition |= run.axioms_by_transition;
         whole.stopped = whole.stopped.or(run.stopped);
         whole.outcomes_cut |= run.outcomes_cut;
         for outcome in run.outcomes {
@@ -118,7 +127,10 @@ fn join(mut runs: Vec<Run>) -> Result<Run, Error> {
         whole.verdict = whole.verdict.max(Verdict::Incomplete);
     }
     whole.exhaustive = whole.verdict == Verdict::Pass
-        && matches!(whole.engine, Some(EngineKind::Dpor | EngineKind::Loom))
+        && matches!(
+            whole.engine,
+            Some(EngineKind::Dpor | EngineKind::States | EngineKind::Loom)
+        )
         && whole.preemption_bound.is_none()
         && whole.shortcuts.is_empty()
         && whole.stopped.is_none();

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::ops::Not;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -10,6 +11,7 @@ use super::Outcome;
 use crate::case::Case;
 use crate::failure::replay::Replay;
 use crate::failure::summary::{Failure, Saved};
+use crate::input::text::printable;
 use crate::record::access::MemoryModel;
 use crate::record::ending::Shortcut;
 use crate::search::{EngineKind, Shard};
@@ -44,6 +46,7 @@ pub(crate) enum Stop {
     Time,
     Interrupt,
     Limit,
+    Memory,
 }
 
 /// The results of one search of one case. It serializes as an item of `runs` in a JSON report.
@@ -54,6 +57,15 @@ pub struct Run {
     pub(crate) verdict: Verdict,
     pub(crate) exhaustive: bool,
     pub(crate) schedules: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) states: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) classes: Option<String>,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) lock_free: bool,
+    /// Whether the axioms were checked on a run through each transition, and not on each class.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) axioms_by_transition: bool,
     pub(crate) seconds: f64,
     pub(crate) outcomes: Vec<Outcome>,
     pub(crate) outcomes_cut: bool,
@@ -88,6 +100,10 @@ impl Run {
             verdict: Verdict::Incomplete,
             exhaustive: false,
             schedules: 0,
+            states: None,
+            classes: None,
+            lock_free: false,
+            axioms_by_transition: false,
             seconds: 0.0,
             outcomes: Vec::new(),
             outcomes_cut: false,
@@ -140,6 +156,22 @@ impl Run {
         self.schedules
     }
 
+    /// How many states [`Search::states`](crate::Search::states) reached.
+    pub fn states(&self) -> Option<u64> {
+        self.states
+    }
+
+    /// How many classes of schedules it covered, if it was asked to [count](crate::Search::count)
+    /// them and got to the end. The number is in decimal, since it may fit no integer type.
+    pub fn classes(&self) -> Option<&str> {
+        self.classes.as_deref()
+    }
+
+    /// Whether it proved the scenario lock-free: it took every transition, and found no cycle.
+    pub fn lock_free(&self) -> bool {
+        self.lock_free
+    }
+
     /// Each distinct outcome, sorted. Past 10,000 the list is cut.
     pub fn outcomes(&self) -> &[Outcome] {
         &self.outcomes
@@ -169,6 +201,16 @@ impl Run {
 
     /// What the search covered, in a few words: `exhaustive`, `at most 2 preemptions`, and so on.
     pub fn coverage(&self) -> String {
+        self.coverage_with(true)
+    }
+
+    /// [`Run::coverage`] without its numbers of states and classes. Not a stable API.
+    #[doc(hidden)]
+    pub fn kind_of_coverage(&self) -> String {
+        self.coverage_with(false)
+    }
+
+    fn coverage_with(&self, numbers: bool) -> String {
         let mut parts = Vec::new();
         if self.exhaustive {
             parts.push("exhaustive".to_owned());
@@ -193,6 +235,7 @@ impl Run {
             Stop::Time => "out of time".to_owned(),
             Stop::Interrupt => "interrupted".to_owned(),
             Stop::Limit => "stopped at its limit of schedules".to_owned(),
+            Stop::Memory => "out of memory".to_owned(),
         }));
         parts.extend(
             self.estimated_schedules
@@ -206,16 +249,32 @@ impl Run {
         if self.undecided > 0 {
             parts.push(format!("{} too long to judge", self.undecided));
         }
-        parts.extend(
-            self.notes
-                .iter()
-                .map(|note| crate::input::text::printable(note).into_owned()),
-        );
+        parts.extend(self.notes.iter().map(|note| printable(note).into_owned()));
         if parts.is_empty() {
             parts.push("stopped at the failure".to_owned());
         }
         parts.extend((self.memory == MemoryModel::Weak).then(|| "weak memory".to_owned()));
         parts.extend(self.axioms_skipped.then(|| "axioms not judged".to_owned()));
+        parts.extend(self.graph_coverage(numbers));
         parts.join(", ")
+    }
+
+    /// What a search that merges states adds to its coverage.
+    fn graph_coverage(&self, numbers: bool) -> impl Iterator<Item = String> {
+        let counted = |digits: &str, one: &str, many: &str| {
+            let groups = digits.as_bytes().rchunks(3).rev();
+            let groups: Vec<_> = groups.map(String::from_utf8_lossy).collect();
+            let noun = if digits == "1" { one } else { many };
+            format!("{} {noun}", printable(&groups.join(",")))
+        };
+        let states = self
+            .states
+            .map(|n| counted(&n.to_string(), "state", "states"));
+        let classes = self.classes().map(|n| counted(n, "class", "classes"));
+        let proof = self.lock_free.then(|| "proved lock-free".to_owned());
+        let axioms = (self.axioms_by_transition && self.verdict != Verdict::Fail)
+            .then(|| "axioms on a run through each transition".to_owned());
+        let sizes = [states, classes].into_iter().filter(move |_| numbers);
+        sizes.chain([proof, axioms]).flatten()
     }
 }
