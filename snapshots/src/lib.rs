@@ -17,6 +17,7 @@ pages! {
     own_algorithm "../../docs/own-algorithm.md",
     loom "../../docs/loom.md",
     memory "../../docs/memory.md",
+    states "../../docs/states.md",
     library "../../docs/library.md",
     algorithms "../../docs/algorithms.md",
     axioms "../../docs/axioms.md",

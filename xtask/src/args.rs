@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum, value_parser};
 use mcas_harness::Shard;
@@ -32,8 +33,10 @@ const CHECK_EXAMPLES: &str = "\
 Examples:
   $ check duel --algorithm harris
   $ check ring --preemptions 3
+  $ check ring --algorithm harris --engine states --count
   $ check my.toml --engine loom
-  $ check ring --shard 1/4 --json > 1.json";
+  $ check --every --threads 2 --ops 1 --words 2
+  $ check --every --threads 3 --shard 1/4 --json > 1.json";
 
 const REPLAY_EXAMPLES: &str = "\
 Examples:
@@ -156,6 +159,8 @@ pub struct Explore {
 pub enum Engine {
     /// Each class of schedules exactly once
     Dpor,
+    /// Each transition between states once: far quicker on a large scenario
+    States,
     /// Loom's search and then that one: far slower, for at most 4 threads
     Loom,
 }
@@ -164,12 +169,39 @@ pub enum Engine {
 pub struct Check {
     #[command(flatten)]
     pub common: Common,
-    /// What searches the schedules
-    #[arg(long, value_enum, default_value_t = Engine::Dpor)]
-    pub engine: Engine,
+    /// What searches the schedules [default: dpor up to a million classes, and then states]
+    #[arg(long, value_enum)]
+    pub engine: Option<Engine>,
     /// Leave out schedules that need more preemptions [default: no bound, if a scenario is named]
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(0..=255))]
     pub preemptions: Option<usize>,
+    /// Merge states, and count the classes of schedules that they cover
+    #[arg(long, conflicts_with = "preemptions")]
+    pub count: bool,
+    /// The most memory for the states of one run, such as 500MB [default: 4GiB]
+    #[arg(long, value_name = "SIZE", conflicts_with = "preemptions")]
+    pub memory: Option<ByteSize>,
+    /// Search every scenario up to a size, in place of the built-in ones
+    #[arg(long, conflicts_with = "scenarios")]
+    pub every: bool,
+    /// The most threads in those
+    #[arg(long, value_name = "N", requires = "every", default_value_t = 2)]
+    pub threads: usize,
+    /// The most operations in each of their threads
+    #[arg(long, value_name = "N", requires = "every", default_value_t = 1)]
+    pub ops: usize,
+    /// The most data words in them
+    #[arg(long, value_name = "N", requires = "every", default_value_t = 2)]
+    pub words: usize,
+}
+
+impl Check {
+    /// Whether the flags leave no choice but to merge states.
+    pub fn merges(&self) -> bool {
+        let implied = self.count || (self.every && self.preemptions.is_none() && !self.common.weak);
+        self.engine
+            .map_or(implied, |engine| engine == Engine::States)
+    }
 }
 
 #[derive(Args)]
@@ -207,9 +239,12 @@ fn duration(text: &str) -> Result<Duration, String> {
 /// The command on the command line. Exits with status 2 if there is none.
 pub fn parse() -> Command {
     let matches = Cli::command().bin_name(console::program()).get_matches();
-    Cli::from_arg_matches(&matches)
-        .unwrap_or_else(|error| error.exit())
-        .command
+    let Cli { mut command } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    if let Command::Check(check) = &mut command {
+        // A count belongs to one scenario, so each gets its row.
+        check.common.verbose |= check.count;
+    }
+    command
 }
 
 pub fn completions(shell: clap_complete::Shell) -> String {

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use mcas_harness::internals::write_atomic;
-use mcas_harness::{Algorithm, Case, Generator, Run, Search, Strategy, Verdict};
+use mcas_harness::{Algorithm, Case, Generator, Search, Strategy, Verdict};
 
 use crate::args::{self, Explore};
-use crate::console::{self, Fatal};
+use crate::console::Fatal;
 use crate::select::{self, Reason};
+use crate::series::Series;
 use crate::session::Session;
 use crate::table::{Table, count};
 
@@ -127,47 +127,19 @@ fn generated<'a>(
         let allowed = share(&session, (algorithms.len() - done) as u64);
         let started = std::time::Instant::now();
         let left = || allowed.map(|allowed| allowed.saturating_sub(started.elapsed()));
-        // The one failure to report: the first that is more than unproved, or else the first.
-        let mut failed = None;
+        let mut series = Series::default();
         for index in 0..scenarios {
             let case = Case::new(&generator.generate(seed, index), algorithm)?;
             let run = session.search(search.clone(), &case, left())?;
-            let settled = run.failure().map(|f| f.linearizable() != Some(true));
-            match settled {
-                None => session.keep(run),
-                Some(false) => _ = failed.get_or_insert(run),
-                Some(true) => {
-                    failed = Some(run);
-                    session.skip(scenarios - index - 1);
-                    break;
-                }
+            if series.add(run, &mut session) {
+                session.skip(scenarios - index - 1);
+                break;
             }
             if session.over() || left() == Some(Duration::ZERO) {
                 break;
             }
         }
-        session.show_totals(&[])?;
-        if let Some(run) = failed {
-            keep_with_its_scenario(run, &mut session);
-        }
+        series.finish(&mut session)?;
     }
     Ok(session)
-}
-
-/// Adds a failed run to the results, and saves its shrunk scenario beside its replay file.
-fn keep_with_its_scenario(run: Run, session: &mut Session<'_>) {
-    let shrunk = run.failure().and_then(|f| {
-        Some((
-            f.path()?.with_extension("toml"),
-            f.replay()?.scenario()?.to_string(),
-        ))
-    });
-    session.keep(run);
-    if let Some((path, text)) = shrunk {
-        let shown = console::shown(&path);
-        match write_atomic(&path, text.as_bytes()) {
-            Ok(()) => session.note(format!("The shrunk scenario is in {shown}")),
-            Err(error) => session.warn(&format!("cannot write {shown}: {error}")),
-        }
-    }
 }

@@ -8,6 +8,7 @@ mod files;
 mod list;
 mod progress;
 mod select;
+mod series;
 mod session;
 mod table;
 mod total;

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressStyle};
 use mcas_harness::Watch;
 
+use crate::table::count;
+
 const REFRESH: Duration = Duration::from_millis(100);
 /// The bar's length, in its own units.
 const FULL: u64 = 1000;
@@ -38,17 +40,12 @@ impl Progress {
             return search();
         }
         let started = Instant::now();
-        self.show(label, place, (0, None), Duration::ZERO);
+        self.show(label, place, &Watch::new(), Duration::ZERO);
         let (running, ended) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 while ended.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
-                    self.show(
-                        label,
-                        place,
-                        (watch.schedules(), watch.expected()),
-                        started.elapsed(),
-                    );
+                    self.show(label, place, watch, started.elapsed());
                 }
             });
             let _running = running;
@@ -56,14 +53,14 @@ impl Progress {
         })
     }
 
-    fn show(
-        &self,
-        label: &str,
-        place: Place,
-        (done, expected): (u64, Option<u64>),
-        taken: Duration,
-    ) {
-        let expected = expected.filter(|&expected| 0 < done && done < expected);
+    fn show(&self, label: &str, place: Place, watch: &Watch, taken: Duration) {
+        let done = watch.schedules();
+        let states = watch
+            .states()
+            .map(|states| format!(" runs, {}", count(states, "state")));
+        let expected = watch
+            .expected()
+            .filter(|&expected| 0 < done && done < expected);
         let part = expected.map_or(0.0, |expected| done as f64 / expected as f64);
         let left = expected.map(|expected| {
             let time = Duration::try_from_secs_f64(taken.as_secs_f64() * (1.0 / part - 1.0));
@@ -75,7 +72,7 @@ impl Progress {
         self.0.set_message(format!(
             "{label}: {}{}",
             HumanCount(done),
-            left.unwrap_or_default()
+            states.or(left).unwrap_or_default()
         ));
     }
 

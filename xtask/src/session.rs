@@ -107,6 +107,12 @@ impl<'a> Session<'a> {
         self.watch.interrupted() || self.time_left() == Some(Duration::ZERO)
     }
 
+    /// `search`, to be stopped by Ctrl-C and by the end of `--time`.
+    pub fn timed(&self, search: Search) -> Search {
+        let search = search.watch(&self.watch);
+        self.time_left().into_iter().fold(search, Search::time)
+    }
+
     /// Makes one run, of at most `time`, and enters it in the table.
     pub fn search(
         &mut self,
@@ -175,6 +181,11 @@ impl<'a> Session<'a> {
     pub fn note(&mut self, note: String) {
         self.summary.mention(&note);
         self.notes.push(note);
+    }
+
+    /// Adds a line under the table, which the JSON report has no need of.
+    pub fn mention(&mut self, line: &str) {
+        self.summary.mention(line);
     }
 
     pub fn finish(self) -> Result<Verdict, Fatal> {

@@ -60,6 +60,7 @@ impl Totals {
 struct Total {
     scenarios: u64,
     first_scenario: String,
+    first_coverage: String,
     schedules: u64,
     outcomes: usize,
     outcomes_cut: bool,
@@ -71,12 +72,13 @@ impl Total {
     fn add(&mut self, run: &Run) {
         if self.scenarios == 0 {
             run.scenario().clone_into(&mut self.first_scenario);
+            self.first_coverage = run.coverage();
         }
         self.scenarios += 1;
         self.schedules = self.schedules.saturating_add(run.schedules());
         self.outcomes += run.outcomes().len();
         self.outcomes_cut |= run.outcomes_cut();
-        let (verdict, coverage) = (run.verdict(), run.coverage());
+        let (verdict, coverage) = (run.verdict(), run.kind_of_coverage());
         let mut known = self.coverages.iter_mut();
         match known.find(|(v, text, _)| *v == verdict && *text == coverage) {
             Some((.., runs)) => *runs += 1,
@@ -102,6 +104,9 @@ impl Total {
         let Some((_, first, _)) = self.coverages.first() else {
             return String::new();
         };
+        if self.scenarios == 1 {
+            return self.first_coverage.clone();
+        }
         if self.coverages.iter().all(|(_, text, _)| text == first) {
             return first.clone();
         }

@@ -1,6 +1,7 @@
 //! The program, as a user runs it in an empty folder.
 
 mod budgets;
+mod states;
 
 use std::fs;
 use std::process::{Command, Stdio};
@@ -291,6 +292,19 @@ fn bad_input_exits_2_and_names_the_cause() {
         ("check five.toml --engine loom", "at most 4"),
         ("check duel --engine loom --shard 1/2", "cannot be sharded"),
         ("check duel --shard 0/2", "I from 1 to N"),
+        ("check duel --engine dpor --count", "--engine states"),
+        (
+            "check duel --engine states --preemptions 2",
+            "no preemption bound",
+        ),
+        ("check duel --memory lots", "--memory"),
+        ("check duel --every", "--every"),
+        ("check --threads 2", "--every"),
+        ("check --every --words 0", "0 data words"),
+        (
+            "check --every --threads 3 --ops 3",
+            "make one of these smaller",
+        ),
         ("explore --schedules 0", "--schedules"),
         ("explore --generate 5 --threads 17", "16"),
         ("replay newer.json", "newer"),
