@@ -1,4 +1,5 @@
-//! A test for each built-in scenario and correct algorithm, under loom and under `check`.
+//! A test for each built-in scenario and correct algorithm, under loom, under `check`, and under
+//! `check` with weak memory.
 //!
 //! The name of a loom test states its preemption bound.
 
@@ -9,6 +10,9 @@ use mcas_harness::{Case, Scenario, Search};
 const UNBOUNDED_RUNS: usize = 70;
 /// `check` is exhaustive if that takes at most this many runs, and bounded otherwise.
 const AFFORDABLE_RUNS: usize = 20_000;
+
+/// The same under weak memory.
+const WEAK_RUNS: usize = 1_000;
 
 fn loom_bound(scenario: &Scenario, case: &Case) -> Option<usize> {
     match scenario.threads().len() {
@@ -36,7 +40,12 @@ fn main() {
             let name = format!("{}::{}", scenario.name(), algorithm.name());
             let bound = loom_bound(&scenario, &case);
             let stated = bound.map_or("unbounded".to_owned(), |n| format!("{n}-preemptions"));
-            let checked = case.clone();
+            let (checked, weak) = (case.clone(), case.clone());
+            trials.push(Trial::test(format!("weak::{name}"), move || {
+                let search = Search::check().weak();
+                passes(search.clone(), search.bound_for(&weak, WEAK_RUNS), &weak);
+                Ok(())
+            }));
             trials.push(Trial::test(format!("loom::{name}::{stated}"), move || {
                 passes(Search::loom(), bound, &case);
                 Ok(())

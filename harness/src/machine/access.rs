@@ -28,31 +28,41 @@ pub(crate) struct Done {
     pub pick: Pick,
 }
 
-/// Takes a step. If it writes, `new` gives the value from the one found and the pick.
-#[inline]
-pub(crate) fn step(mut access: Access, new: impl FnOnce(u64, Pick) -> u64) -> Done {
+/// Gives the value that a step writes, if it does, from the one that it finds and its pick.
+type New<'a> = &'a dyn Fn(u64, Pick) -> u64;
+
+/// Takes a step.
+pub(crate) fn step(mut access: Access, new: New<'_>) -> Done {
     let thread = me();
     settle(thread);
-    let pending = world::with(|w| {
-        if w.causal {
-            w.announce(thread, &mut access)
-        } else {
-            access.pending()
-        }
-    });
+    let pending = world::with(|w| w.announce(thread, &mut access));
     fiber::suspend(Pause::Before(pending));
+    take(thread, &access, new)
+}
+
+fn take(thread: ThreadId, access: &Access, new: New<'_>) -> Done {
     let done = world::with(|w| {
-        if let Some(block) = w.trace.cells[access.word.index()].block {
-            // The step's own tick comes next.
-            w.record_use(thread, block, Some(access.site), w.trace.ticks.len())?;
-        }
-        if w.causal {
-            w.perform(thread, &access, new)
-        } else {
-            Ok(w.perform_alone(thread, &access, new))
-        }
+        w.use_cell(thread, access)?;
+        w.perform(thread, access, new)
     });
     done.unwrap_or_else(|ending| stop(ending))
+}
+
+/// The same for a cell of the facade, which is quick in a run with nothing that orderings could
+/// matter to. Returns the value found.
+#[inline]
+pub(crate) fn step_on_cell(access: Access, new: u64) -> u64 {
+    let thread = me();
+    settle(thread);
+    if world::with(|w| w.causal) {
+        return step(access, &|_, _| new).found;
+    }
+    fiber::suspend(Pause::Before(access.pending()));
+    let found = world::with(|w| (!w.causal).then(|| w.perform_alone(thread, &access, new)));
+    match found {
+        Some(found) => found.unwrap_or_else(|ending| stop(ending)),
+        None => take(thread, &access, &|_, _| new).found,
+    }
 }
 
 /// A fence. It is no tick, since it can never go two ways.
@@ -124,36 +134,38 @@ impl World {
         }
     }
 
-    /// A step on the facade, in a run with nothing that orderings could matter to.
+    #[inline]
+    fn use_cell(&mut self, thread: ThreadId, access: &Access) -> Result<(), Box<Ending>> {
+        let block = self.trace.cells[access.word.index()].block;
+        // The step's own tick comes next.
+        block.map_or(Ok(()), |block| {
+            self.record_use(thread, block, Some(access.site), self.trace.ticks.len())
+        })
+    }
+
     #[inline]
     fn perform_alone(
         &mut self,
         thread: ThreadId,
         access: &Access,
-        new: impl FnOnce(u64, Pick) -> u64,
-    ) -> Done {
-        let (found, pick) = (self.newest(access), self.pick);
-        let (new, (wrote, _)) = (new(found, pick), access.outcome(found, pick));
-        let value = &mut self.values[access.word.index()];
-        *value = if wrote { new } else { found };
-        let newest = *value;
+        new: u64,
+    ) -> Result<u64, Box<Ending>> {
+        self.use_cell(thread, access)?;
+        let found = self.newest(access);
+        if access.outcome(found, Pick::USUAL).0 {
+            self.values[access.word.index()] = new;
+        }
         self.hold(thread, found);
         let (op, output) = recorded(access, found, new);
         self.step(thread, access.site, op, output);
-        Done {
-            found,
-            wrote,
-            newest,
-            pick,
-        }
+        Ok(found)
     }
 
-    #[inline]
     fn perform(
         &mut self,
         thread: ThreadId,
         access: &Access,
-        new: impl FnOnce(u64, Pick) -> u64,
+        new: New<'_>,
     ) -> Result<Done, Box<Ending>> {
         let (word, pick) = (access.word, self.pick);
         if matches!(access.kind, Kind::Sync(_, Latitude::None)) && !self.is_open(access.pending()) {

@@ -291,7 +291,6 @@ pub(crate) struct Bare {
 
 impl Bare {
     /// Its word, for a use at `source` that `reads` it or not.
-    #[inline]
     pub fn word(
         &self,
         kind: WordKind,

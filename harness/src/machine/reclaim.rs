@@ -38,7 +38,7 @@ fn epoch_step(owner: ThreadId, site: &'static str, kind: Kind, order: Ordering) 
         site: Site::new(site),
         source: None,
     };
-    access::step(access, |pinned, _| pinned ^ 1).found == 1
+    access::step(access, &|pinned, _| pinned ^ 1).found == 1
 }
 
 /// Under weak memory, a pin is a store and a `SeqCst` fence.
@@ -100,7 +100,9 @@ pub(super) fn take_place(thread: ThreadId, type_name: Option<&'static str>) -> O
         let state = &mut w.threads[thread.index()];
         state.allocates = type_name;
         let unseen = w.outline.opaque_handles || w.outline.conditions.first_format;
-        !unseen && thread != ThreadId::MAIN && (type_name.is_some() || state.making.is_none())
+        // Cells that are made in a row, or in a block, take their places together.
+        let follows = type_name.is_none() && (state.making.is_some() || state.allocated);
+        !(unseen || state.opaque || follows || thread == ThreadId::MAIN)
     });
     if !seen {
         return None;
@@ -110,6 +112,15 @@ pub(super) fn take_place(thread: ThreadId, type_name: Option<&'static str>) -> O
         w.tick(thread, Action::Allocate);
         w.reusable(thread).nth(w.pick.index().checked_sub(1)?)
     })
+}
+
+/// Runs `make`, whose allocations the code never orders.
+pub(crate) fn opaque<T>(make: impl FnOnce() -> T) -> T {
+    let thread = me();
+    let outer = world::with(|w| std::mem::replace(&mut w.threads[thread.index()].opaque, true));
+    let made = make();
+    world::with(|w| w.threads[thread.index()].opaque = outer);
+    made
 }
 
 pub(crate) fn allocate<T: 'static>(make: impl FnOnce() -> T) -> Handle {

@@ -84,6 +84,9 @@ pub(super) struct Thread {
     pub repeats: Option<usize>,
     /// Where it waits for a thread.
     pub joins_at: Option<SourceLine>,
+    /// Whether what it allocates now is never ordered, and whether its last tick was an allocation.
+    pub opaque: bool,
+    pub allocated: bool,
     /// The type of the block that it is about to allocate.
     pub allocates: Option<&'static str>,
     /// Under weak memory, where it says whether it is pinned.
@@ -216,7 +219,12 @@ impl World {
     pub fn add_thread(&mut self) -> ThreadId {
         let thread = &mut self.threads[self.population];
         (thread.op, thread.call, thread.last_step, thread.making) = (None, None, None, None);
-        (thread.fresh, thread.unpin_due) = (false, false);
+        (
+            thread.fresh,
+            thread.unpin_due,
+            thread.opaque,
+            thread.allocated,
+        ) = Default::default();
         (thread.spins, thread.guards, thread.tasks) = (0, 0, 0);
         (thread.access, thread.repeats, thread.epoch) = (None, None, None);
         (thread.token, thread.name) = (None, None);
@@ -254,6 +262,7 @@ impl World {
         let time = self.now();
         let state = &mut self.threads[thread.index()];
         (state.fresh, state.spins) = (matches!(action, Action::Invoke(_)), 0);
+        state.allocated = action == Action::Allocate;
         if self.recording {
             self.trace.ticks.push(Tick {
                 thread,

@@ -48,7 +48,7 @@ fn last_is_gone(word: WordId) {
 
 /// Takes `step` on the count of a strong reference, if it is in a search.
 #[track_caller]
-fn count(id: &ObjectId, step: Step, next: impl FnOnce(u64) -> u64) -> Option<WordId> {
+fn count(id: &ObjectId, step: Step, next: impl Fn(u64) -> u64) -> Option<WordId> {
     let word = id.word(Location::caller())?;
     if step.take(word, next) == 0 {
         counted_out();
@@ -314,7 +314,7 @@ impl<T> Weak<T> {
 
 impl<T: ?Sized> Weak<T> {
     #[track_caller]
-    fn step(&self, step: Step, next: impl FnOnce(u64) -> u64) {
+    fn step(&self, step: Step, next: impl Fn(u64) -> u64) {
         if self.id != ObjectId::default()
             && let Some(word) = self.id.word(Location::caller())
         {

@@ -39,7 +39,7 @@ impl CheckedCell {
             site,
             source: Some(Location::caller()),
         };
-        access::step(access, |_, _| new).found
+        access::step_on_cell(access, new)
     }
 }
 
@@ -72,8 +72,8 @@ fn slot(index: SlotIndex) -> &'static Slot<Checked> {
     let key = (&raw const KEY).addr();
     let slots = kept::per_run(key, || [const { OnceCell::new() }; THREAD_SLOTS]);
     let slots = slots.expect("an operation runs after the end of its run");
-    let make = || hooks::make_slot(index.get(), || Box::new(Slot::new(index)));
-    let slot: &Slot<_> = slots[index.get()].get_or_init(make);
+    let new = || reclaim::opaque(|| Box::new(Slot::new(index)));
+    let slot: &Slot<_> = slots[index.get()].get_or_init(|| hooks::make_slot(index.get(), new));
     // SAFETY: the run keeps its slots until every operation has ended, or will never go on.
     unsafe { &*std::ptr::from_ref(slot) }
 }
@@ -162,6 +162,10 @@ impl Facade for Checked {
         let handle = reclaim::allocate(make);
         hooks::made_block::<T>(handle);
         handle
+    }
+
+    fn allocate_opaque<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
+        reclaim::opaque(|| Self::allocate(make))
     }
 
     unsafe fn resolve<'a, T: 'static>(handle: Handle) -> &'a T {

@@ -87,7 +87,7 @@ impl Step {
         self,
         word: WordId,
         source: Option<SourceLine>,
-        next: impl FnOnce(u64, usize) -> u64,
+        next: impl Fn(u64, usize) -> u64,
     ) -> u64 {
         let access = Access {
             word,
@@ -96,13 +96,13 @@ impl Step {
             site: Site::new(self.verb),
             source,
         };
-        access::step(access, |found, pick| next(found, pick.index())).found
+        access::step(access, &|found, pick| next(found, pick.index())).found
     }
 
     /// The same from the line of the caller, for a step that goes one way.
     #[track_caller]
     #[inline]
-    pub fn take(self, word: WordId, next: impl FnOnce(u64) -> u64) -> u64 {
+    pub fn take(self, word: WordId, next: impl Fn(u64) -> u64) -> u64 {
         self.take_at(word, Some(Location::caller()), next)
     }
 
@@ -111,7 +111,7 @@ impl Step {
         self,
         word: WordId,
         source: Option<SourceLine>,
-        next: impl FnOnce(u64) -> u64,
+        next: impl Fn(u64) -> u64,
     ) -> u64 {
         self.take_picking(word, source, |found, _| next(found))
     }

@@ -159,6 +159,13 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// Puts what `make` returns on the heap. Cells made inside `make` are freed with it.
     fn allocate<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle;
 
+    /// [`Facade::allocate`], with a label: the handle is only ever tested for equality, and the
+    /// addresses of its cells are not ordered.
+    #[inline]
+    fn allocate_opaque<T: Send + Sync + 'static>(make: impl FnOnce() -> T) -> Handle {
+        Self::allocate(make)
+    }
+
     /// The allocation that `handle` names. Any thread but the one that made it must be pinned.
     ///
     /// # Safety

@@ -196,7 +196,7 @@ pub trait Feldman: Visit {
             entry,
             child: cell(VACANT),
         };
-        let handle = Self::Facade::allocate(|| Descriptor::<Self::Facade> {
+        let handle = Self::Facade::allocate_opaque(|| Descriptor::<Self::Facade> {
             status: cell(UNDECIDED),
             expects,
             rows: entries.iter().map(row).collect(),
@@ -278,7 +278,7 @@ pub trait Feldman: Visit {
             return Ok(self.write_row(row, REFUSED, REFUSE));
         }
         let row = index;
-        let c = Tag::Rdcss.on(Self::Facade::allocate(|| Child { parent, row, old }).bits());
+        let c = Tag::Rdcss.on(Self::Facade::allocate_opaque(|| Child { parent, row, old }).bits());
         let placed = Self::Facade::cas(p, old, c, Site::ACQUIRE) == old;
         let held = placed.then(|| self.adopt(p, c));
         if held != Some(c) {

@@ -24,7 +24,7 @@ pub struct Descriptor<F: Facade> {
 impl<F: Facade> Descriptor<F> {
     /// Makes the running operation's descriptor, and returns it as a word holds it.
     pub fn declare(status: Status, entries: &[Update]) -> u64 {
-        let handle = F::allocate(|| Self {
+        let handle = F::allocate_opaque(|| Self {
             status: F::cell(status.on(0), Site::ALLOC),
             entries: entries.into(),
         });

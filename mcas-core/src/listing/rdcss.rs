@@ -22,7 +22,7 @@ pub struct Request {
 pub trait Rdcss: Visit {
     /// Makes a descriptor, and returns it as a word holds it.
     fn describe(&self, request: Request) -> u64 {
-        Tag::Rdcss.on(Self::Facade::allocate(|| request).bits())
+        Tag::Rdcss.on(Self::Facade::allocate_opaque(|| request).bits())
     }
 
     /// The fields of a descriptor that was found in a word, or `None` if it is known to be over.

@@ -87,6 +87,15 @@ fn each_race_within_two_preemptions() {
 }
 
 #[test]
+fn each_race_under_weak_memory() {
+    for (len, threads, outcomes) in RACES {
+        let search = Search::check().weak().preemptions(1);
+        let run = search.assert(&case::<Swift<Checked>>(len, &threads));
+        assert_eq!(run.outcomes().len(), outcomes, "{threads:?}");
+    }
+}
+
+#[test]
 fn each_race_with_every_operation_announced() {
     for (len, threads, outcomes) in RACES {
         let case = case::<Feldman<Checked, 0>>(len, &threads);

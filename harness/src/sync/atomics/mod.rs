@@ -61,6 +61,7 @@ macro_rules! modifiers {
     ($argument:ty => $value:ty: $($method:ident)*) => {$(
         #[doc = concat!("Like std's `", stringify!($method), "`.")]
         #[track_caller]
+        #[inline]
         pub fn $method(&self, value: $argument, order: Ordering) -> $value {
             step(self, stringify!($method), (Kind::Modify, order), |raw| raw.$method(value, order)).0
         }
@@ -80,6 +81,7 @@ macro_rules! atomic {
 
             /// Like std's `get_mut`. It is a plain write.
             #[track_caller]
+            #[inline]
             pub fn get_mut(&mut self) -> &mut $value {
                 lend(self);
                 self.0.get_mut()
@@ -87,6 +89,7 @@ macro_rules! atomic {
 
             /// Calls `f` with what `get_mut` gives.
             #[track_caller]
+            #[inline]
             pub fn with_mut<R>(&mut self, f: impl FnOnce(&mut $value) -> R) -> R {
                 f(self.get_mut())
             }
@@ -101,6 +104,7 @@ macro_rules! atomic {
             /// # Safety
             /// Every write happens before this, or after it. A search checks that.
             #[track_caller]
+            #[inline]
             pub unsafe fn unsync_load(&self) -> $value {
                 read(self);
                 self.0.peek()
@@ -108,17 +112,20 @@ macro_rules! atomic {
 
             /// Like std's `load`.
             #[track_caller]
+            #[inline]
             pub fn load(&self, order: Ordering) -> $value {
                 step(self, "load", (Kind::Load, order), |raw| raw.load(order)).0
             }
 
             /// Like std's `store`.
             #[track_caller]
+            #[inline]
             pub fn store(&self, value: $value, order: Ordering) {
                 step(self, "store", (Kind::Store, order), |raw| raw.store(value, order));
             }
 
             #[track_caller]
+            #[inline]
             fn cas(&self, [current, new]: [$value; 2], [success, failure]: [Ordering; 2], weak: bool) -> Result<$value, $value> {
                 let kind = Kind::Cas { expected: current.bits(), failure, weak };
                 match step(self, "cas", (kind, success), |raw| raw.compare_exchange(current, new, success, failure)) {
@@ -129,6 +136,7 @@ macro_rules! atomic {
 
             /// Like std's `compare_exchange`.
             #[track_caller]
+            #[inline]
             pub fn compare_exchange(
                 &self,
                 current: $value,
@@ -142,6 +150,7 @@ macro_rules! atomic {
             /// Like std's `compare_exchange_weak`. It can fail spuriously in a model, and in a
             /// [`Test`](crate::Test) that asks for that.
             #[track_caller]
+            #[inline]
             pub fn compare_exchange_weak(
                 &self,
                 current: $value,
@@ -154,6 +163,7 @@ macro_rules! atomic {
 
             /// Like std's `compare_and_swap`.
             #[track_caller]
+            #[inline]
             pub fn compare_and_swap(&self, current: $value, new: $value, order: Ordering) -> $value {
                 let failure = match order {
                     Ordering::Release => Ordering::Relaxed,
@@ -166,6 +176,7 @@ macro_rules! atomic {
 
             /// Like std's `fetch_update`: a load, then a CAS for each try.
             #[track_caller]
+            #[inline]
             pub fn fetch_update<F>(&self, set_order: Ordering, fetch_order: Ordering, mut f: F) -> Result<$value, $value>
             where
                 F: FnMut($value) -> Option<$value>,
@@ -182,12 +193,14 @@ macro_rules! atomic {
 
             /// Like std's `try_update`.
             #[track_caller]
+            #[inline]
             pub fn try_update(&self, set_order: Ordering, fetch_order: Ordering, f: impl FnMut($value) -> Option<$value>) -> Result<$value, $value> {
                 self.fetch_update(set_order, fetch_order, f)
             }
 
             /// Like std's `update`.
             #[track_caller]
+            #[inline]
             pub fn update(&self, set_order: Ordering, fetch_order: Ordering, mut f: impl FnMut($value) -> $value) -> $value {
                 let (Ok(previous) | Err(previous)) = self.fetch_update(set_order, fetch_order, |found| Some(f(found)));
                 previous
@@ -204,6 +217,7 @@ macro_rules! atomic {
 
         impl$(<$t>)? Default for $name$(<$t>)? {
             #[track_caller]
+            #[inline]
             fn default() -> Self {
                 Self::new(Value::of(0))
             }
@@ -211,6 +225,7 @@ macro_rules! atomic {
 
         impl$(<$t>)? From<$value> for $name$(<$t>)? {
             #[track_caller]
+            #[inline]
             fn from(value: $value) -> Self {
                 Self::new(value)
             }
@@ -246,6 +261,7 @@ macro_rules! family {
         impl AtomicBool {
             /// Like std's `fetch_not`.
             #[track_caller]
+            #[inline]
             pub fn fetch_not(&self, order: Ordering) -> bool {
                 step(self, "fetch_not", (Kind::Modify, order), |raw| raw.fetch_not(order)).0
             }
@@ -315,6 +331,7 @@ pub mod tracked {
             impl$(<$t>)? $name$(<$t>)? {
                 /// Like std's `new`.
                 #[track_caller]
+                #[inline]
                 pub fn new(value: $value) -> Self {
                     let made = Some(std::panic::Location::caller());
                     let id = ObjectId::new(<$value>::KIND, stringify!($name), value.bits(), made);

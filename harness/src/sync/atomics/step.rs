@@ -122,7 +122,7 @@ pub(super) fn step<A: Atomic, R>(
         site: Site::new(method),
         source: Some(source),
     };
-    let done = access::step(access, |found, _| {
+    let done = access::step(access, &|found, _| {
         // A CAS that fails is recorded with the value that it would have written.
         let scratch = scratch(if let Kind::Cas { expected, .. } = kind {
             expected

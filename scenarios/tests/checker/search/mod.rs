@@ -11,7 +11,7 @@ mod unreduced;
 
 use std::sync::{Arc, Mutex};
 
-use mcas_harness::{Case, Run, Search};
+use mcas_harness::{Case, Run, Search, Verdict};
 
 use class::Class;
 pub use unreduced::Unreduced;
@@ -25,7 +25,12 @@ fn judged(search: &Search, case: &Case) -> (Vec<(Class, usize)>, Run) {
             .expect("no observer panics")
             .push((Class::of(trace), trace.preemptions));
     });
-    let run = search.assert(case);
+    let run = search.run(case).expect("a search");
+    // A shard of a small search may get no schedule, which is no pass by itself.
+    assert!(
+        run.verdict() == Verdict::Pass || run.coverage().contains("has no schedule"),
+        "{case:?}: {run:?}"
+    );
     let seen = std::mem::take(&mut *seen.lock().expect("no observer panics"));
     assert_eq!(seen.len() as u64, run.schedules());
     (seen, run)
