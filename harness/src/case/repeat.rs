@@ -45,6 +45,9 @@ fn same<T: PartialEq>(one: T, other: T) -> Result<(), Mismatch> {
     }
 }
 
+/// The place among [`values`] of the one that it finds.
+const FOUND: usize = 1;
+
 /// The values that a step has to do with.
 fn values(step: &Event) -> [Option<u64>; 3] {
     let entry = step.op.entry();
@@ -68,9 +71,15 @@ impl Pair<'_> {
                     .op
                     .word()
                     .map_or(WordKind::Facade, |word| first.cells[word.index()].kind);
-                for (one, other) in values(one).into_iter().zip(values(other)) {
-                    one.zip(other)
-                        .map_or(Ok(()), |(one, other)| self.values(kind, [one, other]))?;
+                for (nth, both) in values(one).into_iter().zip(values(other)).enumerate() {
+                    let (Some(one), Some(other)) = both else {
+                        continue;
+                    };
+                    match self.values(kind, [one, other]) {
+                        // A value matters once it is found.
+                        Err(Mismatch::Other) if nth != FOUND => {}
+                        result => result?,
+                    }
                 }
                 same(one.won(), other.won())
             }

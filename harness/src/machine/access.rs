@@ -103,8 +103,12 @@ impl World {
         }
         let state = &mut self.threads[thread.index()];
         state.access = Some(*access);
-        if self.outline.waits {
+        if self.watches {
             state.repeats = state.loops.find(access);
+            // The facade has no hint, and its listings repeat a step only to try again.
+            if self.trace.cells[access.word.index()].kind == WordKind::Facade {
+                state.loops.hinted = state.loops.ordinal;
+            }
         }
         match access.pending() {
             // Where waiting is a failure, the search must be able to bring it about.
@@ -265,7 +269,7 @@ impl World {
         }
         let own = &mut self.threads[thread.index()];
         own.access = None;
-        if self.outline.waits {
+        if self.watches {
             if left != found && !behind && !own.loops.is_muted() {
                 state.change(thread, turn);
             }
@@ -364,11 +368,12 @@ impl World {
             _ => return raw,
         };
         let addresses = &mut self.addresses;
-        let next = addresses.numbers.len() as u64 + 1;
+        let numbers = &mut addresses.numbers[usize::from(kind == WordKind::Scalar)];
+        let next = numbers.len() as u64 + 1;
         let number = if address == 0 {
             0
         } else {
-            *addresses.numbers.entry(address).or_insert(next)
+            *numbers.entry(address).or_insert(next)
         };
         addresses.pattern = mix(addresses.pattern, number);
         if kind == WordKind::Scalar {

@@ -53,7 +53,7 @@ impl Machine {
 
     /// Ends a run that nobody will judge.
     pub fn discard(&mut self) {
-        if self.waits {
+        if self.watches {
             self.take_turns();
         }
         while let Some(thread) = self.enabled().prefer(self.last.unwrap_or(MAIN)) {
@@ -121,7 +121,7 @@ impl Machine {
         self.asleep = ThreadSet::EMPTY;
         self.refresh();
         let mut served = ThreadSet::EMPTY;
-        while !self.enabled().is_empty() {
+        while !self.enabled().is_empty() || !served.is_empty() && self.trouble.is_none() {
             // A thread that is unwinding may be the one that waits.
             let open = |&t: &ThreadId| {
                 self.ready.contains(t) || world::with(|w| w.is_open(self.pending(t)))
@@ -213,7 +213,7 @@ impl Machine {
     fn run_until_freed(&mut self, block: BlockId) {
         // Holding that thread back is a preemption, unless the block is freed already.
         let mut preempting = true;
-        self.waits = false;
+        self.watches = false;
         while self.quiet <= self.bound && !world::with(|w| w.memory.is_freed(block)) {
             let oldest = world::with(|w| w.memory.oldest_pin(self.ready));
             let Some(thread) = oldest.or(self.ready.first()) else {

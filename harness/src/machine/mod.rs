@@ -92,7 +92,7 @@ pub struct Machine {
     /// Ticks since an operation last returned, or a deferred task ended.
     quiet: usize,
     bound: usize,
-    waits: bool,
+    watches: bool,
     trouble: Option<Ending>,
     /// The program of the last run, and the answers to whether its loops wait.
     code: Option<Executable>,
@@ -148,7 +148,7 @@ impl Machine {
         heap::clear();
         (self.paused, self.gated, self.asleep) = Default::default();
         (self.trouble, self.unwinding, self.turns) = Default::default();
-        (self.bound, self.waits) = (outline.step_bound, outline.waits);
+        (self.bound, self.watches) = (outline.step_bound, outline.waits || code.is_weak());
         self.was_panicking = std::thread::panicking();
 
         let made = Rc::new(Cell::new(None));
@@ -285,7 +285,17 @@ impl Machine {
         let affordable = bound.is_none_or(|bound| self.spent() + usize::from(preempts) < bound);
         world::with(|w| {
             let spurious = affordable && self.spurious < w.outline.spurious;
+            let first = ways.len();
             w.ways(thread, self.pending(thread), (since, spurious), ways);
+            // A loop that was not recognised must still see the newest write before its time is up.
+            if w.weak
+                && 2 * self.quiet > self.bound
+                && ways.get(first).is_some_and(|way| way.pick == Pick::USUAL)
+                && ways.len() > first + 1
+            {
+                ways.truncate(first + 1);
+                w.trace.shortcut = Some(Shortcut::LongLoop);
+            }
         });
     }
 
@@ -327,7 +337,7 @@ impl Machine {
         self.choices.push(choice);
         self.turns[choice.thread.index()] = self.choices.len() as Turn;
         self.tick(choice);
-        if self.waits && self.enabled().contains(choice.thread) {
+        if self.watches && self.enabled().contains(choice.thread) {
             self.watch(choice.thread);
         }
     }
@@ -466,7 +476,7 @@ impl Machine {
             if std::mem::take(&mut w.task_ended) {
                 self.quiet = 0;
             }
-            if self.waits {
+            if self.watches {
                 w.track_exit(thread, next);
             }
             !w.newborn.is_empty()
@@ -492,7 +502,7 @@ impl Machine {
     #[inline]
     fn refresh(&mut self) {
         (self.ready, self.giving_up) = (self.paused, None);
-        if !self.gated.is_empty() || self.waits || self.unwinding.is_some() {
+        if !self.gated.is_empty() || self.watches || self.unwinding.is_some() {
             world::with(|w| self.hold_back(w));
         }
     }

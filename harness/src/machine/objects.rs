@@ -134,7 +134,7 @@ impl World {
 
     fn plain(&mut self, word: WordId, touch: Touch) -> Option<Box<Clash>> {
         self.causality.advance(touch.thread);
-        if self.outline.waits {
+        if self.watches {
             let hash = &mut self.threads[touch.thread.index()].loops.hash;
             let state = self.words.at(word);
             *hash = mix(*hash, state.provenance);

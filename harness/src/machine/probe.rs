@@ -42,9 +42,13 @@ impl Machine {
             match answer {
                 Answer::Leaves(steps) => state.loops.trusted = state.loops.ordinal + steps + 1,
                 // Only at its head is a loop sure to hold no lock.
-                Answer::Stays { steps, changes } if steps.first() == state.repeats.as_ref() => {
+                Answer::Stays { steps, changes }
+                    if steps.first() == state.repeats.as_ref() || !w.outline.waits =>
+                {
                     w.doze(thread, steps);
-                    self.asleep.insert(thread);
+                    if w.outline.waits {
+                        self.asleep.insert(thread);
+                    }
                     if *changes {
                         w.trace.shortcut = Some(Shortcut::ChangingLoop);
                     }

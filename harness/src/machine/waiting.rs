@@ -50,7 +50,10 @@ impl World {
             .filter(|visit| loops.suspects(visit))?;
         let mut turn = loops.since(visit.ordinal);
         let repeats = visit.pending == pending && self.repeated(thread, pending).is_some();
-        if !repeats || !turn.all(|(_, visit)| self.can_repeat(thread, visit)) {
+        // Where no thread may wait, a loop matters only if a stale read keeps it going.
+        let matters =
+            self.outline.waits || turn.clone().any(|(_, visit)| self.is_behind(thread, visit));
+        if !repeats || !matters || !turn.all(|(_, visit)| self.can_repeat(thread, visit)) {
             return None;
         }
         let state = |visit: &Visit| match visit.pending {

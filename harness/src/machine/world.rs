@@ -106,8 +106,8 @@ pub(super) struct Addresses {
     pub graves: FxHashMap<usize, WordId>,
     /// The counts of `Arc`s that are raw pointers now, and tracked allocations.
     pub raw: FxHashMap<usize, WordId>,
-    /// The numbers given to pointers.
-    pub numbers: FxHashMap<u64, u64>,
+    /// The numbers given to pointers, and to integers that may be addresses.
+    pub numbers: [FxHashMap<u64, u64>; 2],
     /// A hash of which of the addresses that were stored or compared are equal.
     pub pattern: u64,
     /// The atomics that the last run changed and left behind: their values and first readers.
@@ -144,6 +144,8 @@ pub(super) struct World {
     /// memory, so it starts with the first other object.
     pub causal: bool,
     pub causality: Causality,
+    /// Whether loops are watched: a thread may wait in one, or go on reading a stale value.
+    pub watches: bool,
     pub words: Words,
     pub weak: bool,
     pub graph: Graph,
@@ -193,7 +195,8 @@ impl World {
         if self.causal {
             self.forget_causes();
         }
-        self.causal = self.weak || outline.waits;
+        self.watches = self.weak || outline.waits;
+        self.causal = self.watches;
         (self.exploring, self.skipping) = (!outline.starts_unexplored, false);
         (self.probing, self.finished, self.population) = (false, ThreadSet::EMPTY, 0);
         for _ in &outline.lengths {
@@ -212,7 +215,7 @@ impl World {
         addresses.atomics.clear();
         addresses.graves.clear();
         addresses.raw.clear();
-        addresses.numbers.clear();
+        addresses.numbers.iter_mut().for_each(FxHashMap::clear);
         addresses.pattern = 0;
     }
 
@@ -230,7 +233,7 @@ impl World {
         (thread.token, thread.name) = (None, None);
         thread.due.clear();
         thread.locals.clear();
-        if self.outline.waits {
+        if self.watches {
             thread.loops.clear();
         }
         self.population += 1;
@@ -395,7 +398,7 @@ impl World {
         let id = EventId::new(self.trace.ops.len());
         let start = self.tick(thread, Action::Invoke(id));
         self.threads[thread.index()].op = Some(id);
-        if self.outline.waits {
+        if self.watches {
             // Operations that are alike make no loop.
             self.threads[thread.index()].loops.visits.clear();
         }

@@ -43,7 +43,6 @@ pub struct Mutex<T: ?Sized> {
 }
 
 /// Like [`std::sync::MutexGuard`].
-#[must_use = "the lock is given up when this is dropped"]
 pub struct MutexGuard<'a, T: ?Sized> {
     inner: sync::MutexGuard<'a, T>,
     hold: Hold,

@@ -42,14 +42,12 @@ pub struct RwLock<T: ?Sized> {
 }
 
 /// Like [`std::sync::RwLockReadGuard`].
-#[must_use = "the lock is given up when this is dropped"]
 pub struct RwLockReadGuard<'a, T: ?Sized> {
     inner: sync::RwLockReadGuard<'a, T>,
     _hold: Hold,
 }
 
 /// Like [`std::sync::RwLockWriteGuard`].
-#[must_use = "the lock is given up when this is dropped"]
 pub struct RwLockWriteGuard<'a, T: ?Sized> {
     inner: sync::RwLockWriteGuard<'a, T>,
     _hold: Hold,

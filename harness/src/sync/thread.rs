@@ -168,13 +168,11 @@ impl Builder {
     }
 
     /// Like std's `name`.
-    #[must_use]
     pub fn name(self, name: String) -> Self {
         Self { name: Some(name) }
     }
 
     /// Does nothing: every thread has a stack of 32 MiB.
-    #[must_use]
     pub fn stack_size(self, _bytes: usize) -> Self {
         self
     }
