@@ -165,10 +165,10 @@ impl<const SHIFT: u32> Quirk for Showing<SHIFT> {
             F::store(&self.0, 0, Site::FIELD);
         }
         let other = F::load(&self.0, Site::FIELD);
+        let handle = Handle::of(Handle::of(other).bits() >> SHIFT);
         // SAFETY: a handle in the cell is not retired, and this thread is pinned.
-        if other != 0
-            && *unsafe { F::resolve::<u64>(Handle::of(Handle::of(other).bits() >> SHIFT)) } == 1
-        {
+        let content = || *unsafe { F::resolve::<u64>(handle) };
+        if other != 0 && content() == 1 {
             F::load(word, Site::PEEK);
         }
         F::store(word, value, Site::WRITE);
