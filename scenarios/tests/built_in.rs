@@ -11,8 +11,8 @@ const UNBOUNDED_RUNS: usize = 70;
 /// `check` is exhaustive if that takes at most this many runs, and bounded otherwise.
 const AFFORDABLE_RUNS: usize = 20_000;
 
-/// The same under weak memory.
-const WEAK_RUNS: usize = 1_000;
+/// The preemption bound under weak memory.
+const WEAK_BOUND: usize = 1;
 
 fn loom_bound(scenario: &Scenario, case: &Case) -> Option<usize> {
     match scenario.threads().len() {
@@ -42,8 +42,7 @@ fn main() {
             let stated = bound.map_or("unbounded".to_owned(), |n| format!("{n}-preemptions"));
             let (checked, weak) = (case.clone(), case.clone());
             trials.push(Trial::test(format!("weak::{name}"), move || {
-                let search = Search::check().weak();
-                passes(search.clone(), search.bound_for(&weak, WEAK_RUNS), &weak);
+                passes(Search::check().weak(), Some(WEAK_BOUND), &weak);
                 Ok(())
             }));
             trials.push(Trial::test(format!("loom::{name}::{stated}"), move || {

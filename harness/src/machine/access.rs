@@ -65,9 +65,14 @@ pub(crate) fn step_on_cell(access: Access, new: u64) -> u64 {
     }
 }
 
-/// A fence. It is no tick, since it can never go two ways.
+/// A fence. It is a tick only where a preemption bound gives its place a meaning.
 pub(crate) fn fence(order: Ordering, source: Option<SourceLine>) {
     let thread = me();
+    // By the ordering as written, so that a schedule still fits when that is changed.
+    if order == Ordering::SeqCst && world::with(|w| w.weak) {
+        fiber::suspend(Pause::Before(Pending::Fence));
+        world::with(|w| w.tick(thread, Action::Fence));
+    }
     world::with(|w| {
         if w.causal {
             let order = w.reordered(source, order);
@@ -124,8 +129,10 @@ impl World {
     pub(super) fn fence(&mut self, thread: ThreadId, order: Ordering) -> Option<usize> {
         self.causality.advance(thread);
         self.causality.fence(thread, order);
-        (self.weak && order == Ordering::SeqCst)
-            .then(|| self.graph.fence(thread, self.causality.clock(thread)))
+        (self.weak && order == Ordering::SeqCst).then(|| {
+            self.graph
+                .fence(thread, self.causality.clock(thread), self.turn)
+        })
     }
 
     /// What an access finds under sequential consistency. A CAS that is picked to meet a reused
@@ -199,7 +206,9 @@ impl World {
             .repeats
             .filter(|_| self.probing)
             .map(|i| &state.loops.visits[i])?;
-        self.is_behind(thread, visit).then_some(visit.found)
+        // A load of the write that it has loaded before orders nothing new.
+        let same = matches!(visit.pending, Pending::Load(word) if self.values[word.index()] == visit.found);
+        (same || self.is_behind(thread, visit)).then_some(visit.found)
     }
 
     /// A step that leaves memory alone.
@@ -212,7 +221,7 @@ impl World {
             found,
             left: if wrote { new } else { found },
             seen: visit.seen,
-            behind: true,
+            behind: visit.behind,
         };
         state.loops.record(state.repeats, access, &step);
         (state.access, state.spins) = (None, 0);

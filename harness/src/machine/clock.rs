@@ -19,8 +19,9 @@ pub(super) struct Clock(pub [Epoch; THREAD_SLOTS]);
 impl Clock {
     #[inline]
     pub fn join(&mut self, other: &Self) {
+        // No epoch comes near the sign bit, and a signed maximum is the quicker in vector code.
         for (own, &other) in self.0.iter_mut().zip(&other.0) {
-            *own = other.max(*own);
+            *own = other.cast_signed().max(own.cast_signed()).cast_unsigned();
         }
     }
 

@@ -13,6 +13,8 @@ const MOST_PLACES: usize = 256;
 /// With no `spin_loop` or `yield_now` in it, a loop is suspected after this many turns that change
 /// nothing, or else after this many turns of any kind.
 const UNHINTED_TURNS: (u32, u32) = (2, 64);
+/// With one, after this many, if they are not alike.
+const HINTED_TURNS: u32 = 12;
 /// A thread that has fallen asleep this often in one loop no longer wakes others by its turns, or
 /// two threads that poll one lock would keep each other going for ever.
 const WAKING_NAPS: u32 = 2;
@@ -20,7 +22,6 @@ const WAKING_NAPS: u32 = 2;
 /// The last step from one place in the code on one word.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Visit {
-    place: usize,
     pub word: WordId,
     pub pending: Pending,
     /// Its position among the thread's steps.
@@ -33,12 +34,22 @@ pub(super) struct Visit {
     pub behind: bool,
     /// [`Loops::net`] before it.
     net: u64,
-    /// How many turns have ended here, and how many of the last in a row changed nothing.
-    turns: (u32, u32),
+    turns: Turns,
+    /// How many turns of any length have ended here.
+    count: u32,
     /// Whether it is in the loop that the thread is known to wait in.
     pub watched: bool,
     /// Whether the next step from here may find the same again only in the newest write.
     pub impatient: bool,
+}
+
+/// The turns of one length that have ended in a row at one place.
+#[derive(Clone, Copy, Debug, Default)]
+struct Turns {
+    length: u32,
+    all: u32,
+    /// How many of the last changed nothing.
+    idle: u32,
 }
 
 /// What a step did.
@@ -54,6 +65,8 @@ pub(super) struct Seen {
 pub(super) struct Loops {
     /// In the order of their first steps.
     pub visits: Vec<Visit>,
+    /// For each, its place in the code and its word.
+    keys: Vec<u64>,
     pub ordinal: u32,
     /// A sum over its changes to memory, which returns to a value when they cancel out.
     pub net: u64,
@@ -73,18 +86,28 @@ pub(super) fn mix(hash: u64, value: u64) -> u64 {
 
 impl Loops {
     pub fn clear(&mut self) {
-        let mut visits = std::mem::take(&mut self.visits);
-        visits.clear();
+        self.forget();
         *self = Self {
-            visits,
+            visits: std::mem::take(&mut self.visits),
+            keys: std::mem::take(&mut self.keys),
             ..Self::default()
         };
     }
 
+    pub fn forget(&mut self) {
+        self.visits.clear();
+        self.keys.clear();
+    }
+
+    #[inline]
+    fn key(access: &Access) -> u64 {
+        access.place() as u64 ^ (access.word.index() as u64).rotate_right(20)
+    }
+
     #[inline]
     pub fn find(&self, access: &Access) -> Option<usize> {
-        let key = (access.place(), access.word);
-        self.visits.iter().rposition(|v| (v.place, v.word) == key)
+        let key = Self::key(access);
+        self.keys.iter().rposition(|&other| other == key)
     }
 
     /// Whether its changes go unnoticed by waiting threads.
@@ -96,22 +119,22 @@ impl Loops {
     /// Records a step, for which [`Loops::find`] gave `known`.
     #[inline]
     pub fn record(&mut self, known: Option<usize>, access: &Access, step: &Seen) {
-        self.ordinal += 1;
         let old = known.and_then(|i| self.visits.get(i));
         let visit = Visit {
-            place: access.place(),
             word: access.word,
             pending: access.pending(),
-            ordinal: self.ordinal,
+            ordinal: self.ordinal + 1,
             turn: step.turn,
             found: step.found,
             seen: step.seen,
             behind: step.behind,
             net: self.net,
-            turns: old.map_or((0, 0), |old| self.turns(old)),
+            turns: old.map_or(Turns::default(), |old| self.turns(old)),
+            count: old.map_or(0, |old| old.count + 1),
             watched: old.is_some_and(|old| old.watched),
             impatient: false,
         };
+        self.ordinal += 1;
         let weight = mix(0, access.word.index() as u64) | 1;
         let change = step.left.wrapping_sub(step.found).wrapping_mul(weight);
         self.net = self.net.wrapping_add(change);
@@ -120,34 +143,44 @@ impl Loops {
         } else {
             step.found
         };
-        self.hash = mix(mix(self.hash, visit.place as u64), value);
+        self.hash = mix(mix(self.hash, access.place() as u64), value);
         match known.filter(|&i| i < self.visits.len()) {
             Some(i) => self.visits[i] = visit,
-            None if self.visits.len() == MOST_PLACES => self.visits.clear(),
-            None => self.visits.push(visit),
+            None if self.visits.len() == MOST_PLACES => self.forget(),
+            None => {
+                self.visits.push(visit);
+                self.keys.push(Self::key(access));
+            }
         }
     }
 
     /// The counts of `visit`, with the turn that has just ended there.
-    fn turns(&self, visit: &Visit) -> (u32, u32) {
-        let idle = if visit.net == self.net {
-            visit.turns.1 + 1
-        } else {
-            0
-        };
-        (visit.turns.0 + 1, idle)
+    #[inline]
+    fn turns(&self, visit: &Visit) -> Turns {
+        let length = self.ordinal + 1 - visit.ordinal;
+        let before = Some(visit.turns)
+            .filter(|turns| turns.length == length)
+            .unwrap_or_default();
+        Turns {
+            length,
+            all: before.all + 1,
+            idle: if visit.net == self.net {
+                before.idle + 1
+            } else {
+                0
+            },
+        }
     }
 
     /// Whether the turn that has just ended at `visit` is worth a look.
     #[inline]
     pub fn suspects(&self, visit: &Visit) -> bool {
-        let (all, idle) = self.turns(visit);
-        let enough = if self.hinted >= visit.ordinal {
-            (1, 2)
-        } else {
-            UNHINTED_TURNS
-        };
-        self.ordinal >= self.trusted && (idle >= enough.0 || all >= enough.1)
+        let Turns { all, idle, .. } = self.turns(visit);
+        let hinted = self.hinted >= visit.ordinal;
+        let enough = if hinted { (1, 2) } else { UNHINTED_TURNS };
+        // A loop whose turns differ in length is looked at too, in the end.
+        let long = visit.count >= UNHINTED_TURNS.1 || hinted && visit.count >= HINTED_TURNS;
+        self.ordinal >= self.trusted && (idle >= enough.0 || all >= enough.1 || long)
     }
 
     /// The steps since the one with this `ordinal`, and that one, with their positions.

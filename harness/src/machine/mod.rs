@@ -277,8 +277,8 @@ impl Machine {
     }
 
     /// Adds the ways in which the next tick of an enabled thread can go, the usual one first. Under
-    /// weak memory a read takes no write from before the turn `since`. Nothing is spurious once a
-    /// preemption `bound` would be passed.
+    /// weak memory a read takes no write from before the turn `since`. With a preemption `bound`,
+    /// nothing is spurious once that would be passed, and `SeqCst` events run in their order.
     #[inline]
     pub fn ways(&self, thread: ThreadId, since: Turn, bound: Option<usize>, ways: &mut Vec<Way>) {
         let preempts = self.running().is_some_and(|running| running != thread);
@@ -286,7 +286,12 @@ impl Machine {
         world::with(|w| {
             let spurious = affordable && self.spurious < w.outline.spurious;
             let first = ways.len();
-            w.ways(thread, self.pending(thread), (since, spurious), ways);
+            w.ways(
+                thread,
+                self.pending(thread),
+                (since, spurious, bound.is_some()),
+                ways,
+            );
             // A loop that was not recognised must still see the newest write before its time is up.
             if w.weak
                 && 2 * self.quiet > self.bound
@@ -297,6 +302,13 @@ impl Machine {
                 w.trace.shortcut = Some(Shortcut::LongLoop);
             }
         });
+    }
+
+    /// The turns of the `SeqCst` events that, by having run already, have ruled out some of the ways
+    /// that were last asked for.
+    #[inline]
+    pub(crate) fn too_soon(&self) -> Vec<Turn> {
+        world::with(|w| std::mem::take(&mut w.graph.too_soon))
     }
 
     /// A hash of which addresses in the run so far were equal. Only the allocator can change it
@@ -508,6 +520,9 @@ impl Machine {
     }
 
     fn hold_back(&mut self, w: &mut world::World) {
+        if self.gated.union(self.asleep).is_empty() && self.unwinding.is_none() && w.exploring {
+            return;
+        }
         self.asleep = self
             .asleep
             .iter()

@@ -3,7 +3,7 @@
 //! That spoils the run, so the machine then makes it again up to the same point. The engine sees
 //! none of this, only that a thread which waits is not enabled.
 
-use super::{Machine, world};
+use super::{Machine, Pending, world};
 use crate::record::ending::Shortcut;
 use crate::record::ids::ThreadId;
 
@@ -69,6 +69,9 @@ impl Machine {
         while self.paused.contains(thread) && self.trouble.is_none() && steps < 1 << 20 {
             let pending = self.pending(thread);
             let stays = world::with(|w| {
+                if pending == Pending::Fence {
+                    return Some(None);
+                }
                 w.repeated(thread, pending)?;
                 let state = &w.threads[thread.index()];
                 turns += u32::from(state.repeats == head);

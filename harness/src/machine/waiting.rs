@@ -108,6 +108,7 @@ impl World {
             .repeats
             .filter(|_| pending.and_then(Pending::word).is_some());
         if loops.naps == 0
+            || pending == Some(Pending::Fence)
             || next
                 .and_then(|i| loops.visits.get(i))
                 .is_some_and(|v| v.watched)

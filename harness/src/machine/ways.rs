@@ -15,7 +15,9 @@ impl World {
             }
             Pending::Invoke | Pending::Pin => Effect::Opens,
             Pending::Return | Pending::Unpin => Effect::Closes,
-            Pending::Local | Pending::Join(_) | Pending::Idle | Pending::Wake => Effect::Local,
+            Pending::Local | Pending::Join(_) | Pending::Idle | Pending::Wake | Pending::Fence => {
+                Effect::Local
+            }
             Pending::Allocate => Effect::Allocates,
             Pending::Load(word) => Effect::Reads(word),
             Pending::Cas(word, expected) => match self.values[word.index()] {
@@ -70,12 +72,12 @@ impl World {
     }
 
     /// Adds the ways of `pending`, the usual one first. Under weak memory a read takes no write
-    /// from before the turn `since`.
+    /// from before the turn `since`, and `SeqCst` events may have to run `in_order`.
     pub fn ways(
         &mut self,
         thread: ThreadId,
         pending: Pending,
-        (since, spurious): (Turn, bool),
+        (since, spurious, in_order): (Turn, bool, bool),
         ways: &mut Vec<Way>,
     ) {
         let state = &self.threads[thread.index()];
@@ -92,7 +94,7 @@ impl World {
                     && (newest || !is_idle(found))
                     && (self.exploring || way.pick == Pick::USUAL)
             };
-            let state = (self.values[access.word.index()], spurious);
+            let state = (self.values[access.word.index()], spurious, in_order);
             return self
                 .graph
                 .ways(&self.causality, (thread, &access), state, wanted, ways);

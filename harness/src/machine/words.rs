@@ -32,7 +32,7 @@ impl Word {
         for (i, (other, epoch)) in self.touches.iter().enumerate() {
             if (other.thread, other.kind) == (touch.thread, touch.kind) {
                 own = Some(i);
-            } else if !clock.knows(other.thread, *epoch) && other.kind.conflicts(touch.kind) {
+            } else if other.kind.conflicts(touch.kind) && !clock.knows(other.thread, *epoch) {
                 rival.get_or_insert(*other);
             }
         }

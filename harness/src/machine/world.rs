@@ -1,8 +1,9 @@
 //! The state that the simulated threads of one run share, and the recorder that writes it down.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -31,22 +32,44 @@ pub(super) type Kept = Vec<(usize, Option<ManuallyDrop<Rc<dyn Any>>>)>;
 /// The work of a thread that has been spawned and not started. It too is leaked, not dropped.
 pub(super) type Body = ManuallyDrop<Box<dyn FnOnce()>>;
 
+/// Owns this OS thread's world, and takes [`WORLD`] with it when the thread ends.
+#[derive(Default)]
+struct Home(Box<RefCell<World>>);
+
+impl Drop for Home {
+    fn drop(&mut self) {
+        WORLD.set(None);
+    }
+}
+
 thread_local! {
     /// Simulated threads are coroutines, so one OS thread holds a whole run.
-    static WORLD: RefCell<World> = RefCell::default();
+    static HOME: Home = Home::default();
+    /// The same, in a form that takes no check to reach.
+    static WORLD: Cell<Option<NonNull<RefCell<World>>>> = const { Cell::new(None) };
+}
+
+#[cold]
+fn first_use() -> NonNull<RefCell<World>> {
+    let world = HOME.with(|home| NonNull::from(&*home.0));
+    WORLD.set(Some(world));
+    world
 }
 
 /// Runs `f` on this OS thread's world. `f` must not call the code under test.
-#[inline]
+#[inline(always)]
 pub(super) fn with<T>(f: impl FnOnce(&mut World) -> T) -> T {
-    WORLD.with_borrow_mut(f)
+    let world = WORLD.get().unwrap_or_else(first_use);
+    // SAFETY: it is set only while this thread's `Home` holds the box.
+    f(&mut unsafe { world.as_ref() }.borrow_mut())
 }
 
 /// Whether the harness itself is at work, so that what is allocated now is not the run's.
 pub(super) fn is_busy() -> bool {
+    // SAFETY: as in `with`.
     WORLD
-        .try_with(|world| world.try_borrow_mut().is_err())
-        .unwrap_or(true)
+        .get()
+        .is_none_or(|world| unsafe { world.as_ref() }.try_borrow_mut().is_err())
 }
 
 /// A call into the lower layer that has not returned.
@@ -400,7 +423,7 @@ impl World {
         self.threads[thread.index()].op = Some(id);
         if self.watches {
             // Operations that are alike make no loop.
-            self.threads[thread.index()].loops.visits.clear();
+            self.threads[thread.index()].loops.forget();
         }
         if self.weak && self.recording {
             let (mut horizon, clock) = ([0; THREAD_SLOTS], self.causality.clock(thread));

@@ -149,8 +149,12 @@ impl TouchKind {
     }
 
     /// Whether two such accesses race unless one happens before the other.
+    #[inline]
     pub fn conflicts(self, other: Self) -> bool {
-        let mixed = [(self, other), (other, self)].contains(&(Self::Read, Self::Store));
+        let mixed = matches!(
+            (self, other),
+            (Self::Read, Self::Store) | (Self::Store, Self::Read)
+        );
         mixed || self.is_exclusive() || other.is_exclusive()
     }
 }

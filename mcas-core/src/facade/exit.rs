@@ -39,6 +39,8 @@ mod hook {
     const DELETED: u64 = u64::MAX - 1;
 
     static KEY: AtomicU64 = AtomicU64::new(UNMADE);
+    /// The threads that may be about to set it.
+    static ARMING: AtomicU64 = AtomicU64::new(0);
 
     /// A shared library that is unloaded must not leave its destructor behind.
     #[used]
@@ -47,7 +49,10 @@ mod hook {
     static UNLOAD: extern "C" fn() = unload;
 
     extern "C" fn unload() {
-        if let Ok(key) = c_uint::try_from(KEY.swap(DELETED, SeqCst)) {
+        if let Ok(key) = c_uint::try_from(KEY.swap(DELETED, SeqCst))
+            // This also runs at exit, beside threads that must not set a key which is another's by then.
+            && ARMING.load(SeqCst) == 0
+        {
             // SAFETY: it is ours, and the swap took it out of use.
             unsafe { pthread_key_delete(key) };
         }
@@ -76,7 +81,10 @@ mod hook {
         }
         // SAFETY: the key is ours, and nothing reads through its value.
         let set = |key| unsafe { pthread_setspecific(key, ptr::dangling()) } == 0;
-        c_uint::try_from(KEY.load(SeqCst)).is_ok_and(set)
+        ARMING.fetch_add(1, SeqCst);
+        let armed = c_uint::try_from(KEY.load(SeqCst)).is_ok_and(set);
+        ARMING.fetch_sub(1, SeqCst);
+        armed
     }
 }
 

@@ -6,6 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::{Guard, Link, Node, Shared};
 use crate::algorithm::{Algorithm, Swift};
+use crate::facade::Facade;
 use crate::memory::{Array, Lingering, Prompt};
 
 /// A [`Link`] that stands alone, as a [`Word`](crate::Word) does. By default it holds no node.
@@ -48,6 +49,7 @@ impl<T: Send + Sync, const N: usize, A: Algorithm> Drop for Root<T, N, A> {
     fn drop(&mut self) {
         // SAFETY: the root is going.
         drop(unsafe { self.dismantle() });
+        A::Facade::run_destructors();
     }
 }
 
@@ -90,6 +92,7 @@ impl<T: Send + Sync, const N: usize, A: Algorithm> Drop for Roots<T, N, A> {
         let nodes = self.iter().filter_map(|link| unsafe { link.dismantle() });
         // A vector goes on to the rest if one destructor panics.
         drop(Vec::from_iter(nodes));
+        A::Facade::run_destructors();
     }
 }
 

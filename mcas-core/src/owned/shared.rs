@@ -5,6 +5,7 @@ use std::ops::Deref;
 
 use super::node::{Node, Pointer};
 use crate::algorithm::{Algorithm, Swift};
+use crate::facade::Facade;
 
 /// Keeps a [`Node`] alive with no guard, as an `Arc` would. [`Node::share`] makes one.
 pub struct Shared<T: Send + Sync + 'static, const N: usize = 0, A: Algorithm = Swift>(
@@ -39,7 +40,8 @@ impl<T: Send + Sync, const N: usize, A: Algorithm> Clone for Shared<T, N, A> {
 impl<T: Send + Sync, const N: usize, A: Algorithm> Drop for Shared<T, N, A> {
     fn drop(&mut self) {
         // SAFETY: the count is the handle's, and whatever rests on it borrows the handle.
-        unsafe { self.0.release() }
+        unsafe { self.0.release() };
+        A::Facade::run_destructors();
     }
 }
 

@@ -20,6 +20,10 @@
 //! postponement is a preemption. Any other switch could wait until the next such point, since a
 //! tick that reads nothing new can always run sooner. Where a thread's turn starts, another thread
 //! is tried in its place if some tick of that turn has a rival. An execution may now be met twice.
+//!
+//! Stale reads alone could then stand in for any number of preemptions. So with a bound, `SeqCst`
+//! events run in the order that `psc` gives them. If that rules a way out, the event that came too
+//! soon has a rival, and its thread is preempted there, with nothing to wait for.
 
 use super::races::{Order, blocked, gate};
 use super::walk::{Leaf, Move, Passed, Regrowths, Subtree};
@@ -308,6 +312,11 @@ impl Tree {
                 self.bound,
                 &mut self.ways,
             );
+            let too_soon = machine.too_soon();
+            self.races.clear();
+            self.races
+                .extend(too_soon.into_iter().map(|turn| turn as usize - 1));
+            self.mark_rivalled(true);
             if self.ways.len() > others {
                 break thread;
             }
@@ -373,10 +382,16 @@ impl Tree {
                 }
             }
         }
+        self.mark_rivalled(false);
+    }
+
+    /// Plans to try another thread at each of `races`. With `loose`, the first need not wait.
+    #[inline]
+    fn mark_rivalled(&mut self, loose: bool) {
         for &earlier in &self.races {
             let start = self.nodes[..=earlier].iter().rposition(|node| !node.alone);
             let node = &mut self.nodes[start.unwrap_or(earlier)];
-            node.loose |= start != Some(earlier);
+            node.loose |= loose || start != Some(earlier);
             node.rivalled = true;
             let turn_start = node.turn_start;
             self.nodes[turn_start].rivalled |= self.bound.is_some();

@@ -39,11 +39,14 @@ pub(super) struct Graph {
     last: [Option<usize>; THREAD_SLOTS],
     fences: [Option<usize>; THREAD_SLOTS],
     reach: Reach,
+    /// See [`Machine::too_soon`](super::Machine::too_soon).
+    pub too_soon: Vec<Turn>,
 }
 
 impl Graph {
     pub fn clear(&mut self) {
         self.events.clear(self.used);
+        self.too_soon.clear();
         for (order, oldest) in &mut self.orders[..self.used] {
             order.clear();
             *oldest = 0;
@@ -112,6 +115,7 @@ impl Graph {
             word,
             rank: Rank::default(),
             sc: order == Ordering::SeqCst,
+            turn: 0,
             clock: *clock,
             before_run: run.map_or(*clock, |e| e.before_run),
             run: run.map_or(all.len(), |e| e.run),
@@ -130,23 +134,28 @@ impl Graph {
         order: Ordering,
         write: Option<Write>,
     ) {
-        let mut event = self.event(thread, before, Some(word), order);
-        (event.clock, event.rank) = (*after, Rank::read_of(place));
+        let mut rank = Rank::read_of(place);
         if let Some(write) = write {
             let writes = &mut self.orders[word.index()].0;
             if place + 1 < writes.len() {
                 self.events.make_room(word, place);
             }
             writes.insert(place + 1, write);
-            event.rank = Rank::write_at(place + 1);
+            rank = Rank::write_at(place + 1);
         }
+        let event = Event {
+            clock: *after,
+            rank,
+            turn: write.map_or(0, |write| write.turn),
+            ..self.event(thread, before, Some(word), order)
+        };
         self.last[thread.index()] = Some(self.events.push(event));
     }
 
     /// Adds a `SeqCst` fence, which the `clock` of `thread` has counted. Others only move clocks.
-    pub fn fence(&mut self, thread: ThreadId, clock: &Clock) -> usize {
+    pub fn fence(&mut self, thread: ThreadId, clock: &Clock, turn: Turn) -> usize {
         let mut event = self.event(thread, clock, None, Ordering::SeqCst);
-        event.epoch -= 1;
+        (event.epoch, event.turn) = (event.epoch - 1, turn);
         let fence = self.events.push(event);
         self.fences[thread.index()] = Some(fence);
         fence
@@ -158,10 +167,11 @@ impl Graph {
         &mut self,
         causality: &Causality,
         (thread, access): (ThreadId, &Access),
-        (newest, spurious): (u64, bool),
+        (newest, spurious, in_order): (u64, bool, bool),
         wanted: impl Fn(&Way, u64) -> bool,
         ways: &mut Vec<Way>,
     ) {
+        self.too_soon.clear();
         let (word, clock) = (access.word, causality.clock(thread));
         let (order, oldest) = self.order(word, newest);
         let last = order.len() - 1;
@@ -201,7 +211,7 @@ impl Graph {
                     if let Some(view) = causality.view(source.view).filter(|_| acquired) {
                         event.clock.join(view);
                     }
-                    self.admits(event)
+                    self.admits(event, in_order)
                 } {
                     ways.push(way);
                 }
@@ -210,7 +220,8 @@ impl Graph {
     }
 
     /// Whether `psc` stays acyclic with `event`. Each new edge leaves it, or a fence before it.
-    fn admits(&mut self, event: Event) -> bool {
+    /// With `in_order`, none may lead back to an event that has run before the one it leaves.
+    fn admits(&mut self, event: Event, in_order: bool) -> bool {
         let own = self.events.push(event);
         let all = &self.events.all;
         let latest_known = |&last: &usize| {
@@ -224,10 +235,21 @@ impl Graph {
             .then_some(own)
             .into_iter()
             .chain(fences.map(|(i, _)| i));
-        let acyclic =
-            starts.all(|start| rules::sc_acyclicity(&self.events, start, &mut self.reach));
+        let mut too_soon = None;
+        let acyclic = starts.all(|start| {
+            let acyclic = rules::sc_acyclicity(&self.events, start, &mut self.reach);
+            if acyclic && in_order && too_soon.is_none() {
+                too_soon = self
+                    .reach
+                    .earlier(&self.events, start)
+                    .map(|event| event.turn);
+            }
+            acyclic
+        });
         self.events.pop();
-        acyclic
+        self.too_soon
+            .extend(too_soon.filter(|&turn| acyclic && turn > 0));
+        acyclic && too_soon.is_none()
     }
 
     /// Whether a `SeqCst` fence with this `clock` would have to come after the event `fence`.

@@ -241,14 +241,13 @@ impl Local {
         if self.guards.get() > 0 || thread::panicking() || self.destroying.replace(true) {
             return;
         }
-        let mut first_panic = None;
-        for task in RIPE.take().flat_map(|batch| batch.destructors) {
-            if let Err(panic) = catch_unwind(AssertUnwindSafe(|| task.run())) {
-                first_panic.get_or_insert(panic);
-            }
-        }
+        let tasks = RIPE.take().flat_map(|batch| batch.destructors);
+        let run = |task: Task| catch_unwind(AssertUnwindSafe(|| task.run())).err();
+        let mut panics: Vec<_> = tasks.filter_map(run).collect();
         self.destroying.set(false);
-        if let Some(panic) = first_panic {
+        // Only now, since the drop of a payload may panic too.
+        panics.truncate(1);
+        if let Some(panic) = panics.pop() {
             resume_unwind(panic);
         }
     }
