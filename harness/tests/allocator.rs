@@ -26,43 +26,31 @@ fn free(block: *mut [u64; 8]) {
 #[test]
 fn each_misuse_of_a_block_is_found() {
     assert_eq!(failure(free), None);
-    let misuses: [(fn(*mut [u64; 8]), _, _); 5] = [
+    let write = |block: *mut [u64; 8]| {
+        free(block);
+        // SAFETY: as in `free`.
+        unsafe { block.write_volatile([1; 8]) };
+    };
+    let load = |block: *mut [u64; 8]| {
+        free(block);
+        // SAFETY: as in `free`.
+        unsafe { AtomicU64::from_ptr(block.cast()) }.load(SeqCst);
+    };
+    let read = |block: *mut [u64; 8]| {
+        free(block);
+        // SAFETY: as in `free`.
+        assert_eq!(unsafe { block.read_volatile() }[0] as u8, 0);
+    };
+    let misuses: [(fn(_), _, _); 5] = [
         (|_| {}, FailureKind::Leak, "64 bytes that is never freed"),
         (
             |block| [block, block].map(free)[0],
             FailureKind::UseAfterFree,
             "double free",
         ),
-        // SAFETY: as in `free`.
-        (
-            |block| (free(block), unsafe { block.write_volatile([1; 8]) }).0,
-            FailureKind::UseAfterFree,
-            "is written after",
-        ),
-        // SAFETY: as in `free`.
-        (
-            |block| {
-                (
-                    free(block),
-                    unsafe { AtomicU64::from_ptr(block.cast()) }.load(SeqCst),
-                )
-                    .0
-            },
-            FailureKind::UseAfterFree,
-            "has been freed",
-        ),
-        // SAFETY: as in `free`.
-        (
-            |block| {
-                (
-                    free(block),
-                    assert_eq!(unsafe { block.read_volatile() }[0] as u8, 0),
-                )
-                    .0
-            },
-            FailureKind::Panic,
-            "222",
-        ),
+        (write, FailureKind::UseAfterFree, "is written after"),
+        (load, FailureKind::UseAfterFree, "has been freed"),
+        (read, FailureKind::Panic, "222"),
     ];
     for (body, kind, words) in misuses {
         let (found, report) = failure(body).unwrap();

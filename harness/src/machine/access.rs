@@ -1,5 +1,6 @@
 //! A step on a word: what it reads, what it writes, and what it orders.
 
+use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering;
 
 use super::clock::View;
@@ -35,8 +36,10 @@ type New<'a> = &'a dyn Fn(u64, Pick) -> u64;
 pub(crate) fn step(mut access: Access, new: New<'_>) -> Done {
     let thread = me();
     settle(thread);
-    let pending = world::with(|w| w.announce(thread, &mut access));
-    fiber::suspend(Pause::Before(pending));
+    match world::with(|w| w.announce(thread, &mut access)) {
+        Continue(pending) => fiber::suspend(Pause::Before(pending)),
+        Break(echo) => return echo,
+    }
     take(thread, &access, new)
 }
 
@@ -65,16 +68,11 @@ pub(crate) fn step_on_cell(access: Access, new: u64) -> u64 {
     }
 }
 
-/// A fence. It is a tick only where a preemption bound gives its place a meaning.
+/// A fence. It is no tick, since it can never go two ways.
 pub(crate) fn fence(order: Ordering, source: Option<SourceLine>) {
     let thread = me();
-    // By the ordering as written, so that a schedule still fits when that is changed.
-    if order == Ordering::SeqCst && world::with(|w| w.weak) {
-        fiber::suspend(Pause::Before(Pending::Fence));
-        world::with(|w| w.tick(thread, Action::Fence));
-    }
     world::with(|w| {
-        if w.causal {
+        if w.causal && !w.probe.as_ref().is_some_and(|probe| probe.skips(order)) {
             let order = w.reordered(source, order);
             w.note(thread, Deed::Fence(order), source);
             w.fence(thread, order);
@@ -99,7 +97,9 @@ impl World {
         found.map_or(order, |reordering| reordering.to)
     }
 
-    fn announce(&mut self, thread: ThreadId, access: &mut Access) -> Pending {
+    /// What `thread` is to pause for; or what the step does, if it only echoes an earlier one.
+    #[inline]
+    fn announce(&mut self, thread: ThreadId, access: &mut Access) -> ControlFlow<Done, Pending> {
         if !self.outline.conditions.reorderings.is_empty() {
             access.order = self.reordered(access.source, access.order);
             if let Kind::Cas { failure, .. } = &mut access.kind {
@@ -110,29 +110,38 @@ impl World {
         state.access = Some(*access);
         if self.watches {
             state.repeats = state.loops.find(access);
+            if let Some(probe) = &mut self.probe
+                && let Some(found) = probe.echo(&mut state.loops, state.repeats, access)
+            {
+                state.spins = 0;
+                return Break(Done {
+                    found,
+                    wrote: false,
+                    newest: self.values[access.word.index()],
+                    pick: Pick::USUAL,
+                });
+            }
             // The facade has no hint, and its listings repeat a step only to try again.
             if self.trace.cells[access.word.index()].kind == WordKind::Facade {
                 state.loops.hinted = state.loops.ordinal;
             }
         }
-        match access.pending() {
+        Continue(match access.pending() {
             // Where waiting is a failure, the search must be able to bring it about.
             Pending::Sync(word, rule) if !self.outline.waits => {
                 let gate = When::ALWAYS;
                 Pending::Sync(word, Rule { gate, ..rule })
             }
             pending => pending,
-        }
+        })
     }
 
     /// Returns the event of a `SeqCst` fence under weak memory.
     pub(super) fn fence(&mut self, thread: ThreadId, order: Ordering) -> Option<usize> {
         self.causality.advance(thread);
         self.causality.fence(thread, order);
-        (self.weak && order == Ordering::SeqCst).then(|| {
-            self.graph
-                .fence(thread, self.causality.clock(thread), self.turn)
-        })
+        (self.weak && order == Ordering::SeqCst)
+            .then(|| self.graph.fence(thread, self.causality.clock(thread)))
     }
 
     /// What an access finds under sequential consistency. A CAS that is picked to meet a reused
@@ -187,50 +196,10 @@ impl World {
                 source: access.source,
             })));
         }
-        let (found, source) = match self.remembered(thread) {
-            Some(found) => return Ok(self.pretend(thread, access, found, new(found, pick))),
-            None if self.weak && !matches!(access.kind, Kind::Sync(..)) => {
-                let source = self.graph.source(word, self.values[word.index()], pick);
-                (source.1.value, Some(source))
-            }
-            None => (self.newest(access), None),
-        };
+        let source = (self.weak && !matches!(access.kind, Kind::Sync(..)))
+            .then(|| self.graph.source(word, self.values[word.index()], pick));
+        let found = source.map_or_else(|| self.newest(access), |(_, write)| write.value);
         self.apply(thread, access, (found, new(found, pick)), source)
-    }
-
-    /// What a thread that is run alone finds again, where a newer write might let it out of its loop.
-    #[inline]
-    fn remembered(&self, thread: ThreadId) -> Option<u64> {
-        let state = &self.threads[thread.index()];
-        let visit = state
-            .repeats
-            .filter(|_| self.probing)
-            .map(|i| &state.loops.visits[i])?;
-        // A load of the write that it has loaded before orders nothing new.
-        let same = matches!(visit.pending, Pending::Load(word) if self.values[word.index()] == visit.found);
-        (same || self.is_behind(thread, visit)).then_some(visit.found)
-    }
-
-    /// A step that leaves memory alone.
-    fn pretend(&mut self, thread: ThreadId, access: &Access, found: u64, new: u64) -> Done {
-        let (state, pick) = (&mut self.threads[thread.index()], Pick::USUAL);
-        let (wrote, _) = access.outcome(found, pick);
-        let visit = state.loops.visits[state.repeats.expect("only a repeated step is remembered")];
-        let step = Seen {
-            turn: visit.turn,
-            found,
-            left: if wrote { new } else { found },
-            seen: visit.seen,
-            behind: visit.behind,
-        };
-        state.loops.record(state.repeats, access, &step);
-        (state.access, state.spins) = (None, 0);
-        Done {
-            found,
-            wrote,
-            newest: self.values[access.word.index()],
-            pick,
-        }
     }
 
     /// Takes a step that finds `found`, under weak memory in this `source`.
@@ -278,7 +247,7 @@ impl World {
         }
         let own = &mut self.threads[thread.index()];
         own.access = None;
-        if self.watches {
+        if self.watches && !self.probe.as_ref().is_some_and(|p| p.has_made(word)) {
             if left != found && !behind && !own.loops.is_muted() {
                 state.change(thread, turn);
             }
@@ -291,6 +260,8 @@ impl World {
                 left,
                 seen,
                 behind,
+                only_reads: !wrote && !is_sync,
+                times_out: matches!(access.kind, Kind::Sync(_, Latitude::TimesOut)),
             };
             own.loops.record(own.repeats.take(), access, &step);
             // All but a reference count may guard plain memory.

@@ -1,5 +1,6 @@
 //! The end of a run: the choices that the machine makes itself, and what it then finds.
 
+use super::loops::mix;
 use super::objects::STRAY;
 use super::pending::Pending;
 use super::{HOUSEKEEPING_BOUND, MAIN, Machine, death, heap, inside, reclaim, strays, world};
@@ -41,7 +42,7 @@ impl Machine {
         death::stall(stalled);
         let ending = self.conclude(stalled, false);
         world::with(|w| std::mem::swap(&mut w.trace, &mut self.trace));
-        (self.trace.stalled, self.trace.preemptions) = (stalled, self.preemptions);
+        (self.trace.stalled, self.trace.preemptions) = (stalled, self.preemptions());
         self.trace.ending = ending;
         if stalled.is_some() && self.trouble.is_none() {
             // The stalled thread finishes off the record, so that what it holds is not leaked.
@@ -139,6 +140,13 @@ impl Machine {
     /// Every thread waits. Those in loops may only be slow to give up.
     fn last_chance(&mut self) {
         let (deadlock, ticks) = (self.deadlock(), world::with(|w| w.trace.ticks.len()));
+        let seen = |thread: ThreadId| world::with(|w| w.threads[thread.index()].loops.hash);
+        let all = (0..world::with(|w| w.population)).map(ThreadId::new);
+        let key = all.map(seen).fold(0, mix);
+        if self.hopeless.contains(&key) {
+            self.trouble = Some(deadlock);
+            return;
+        }
         let bound = std::mem::replace(&mut self.bound, LAST_CHANCE);
         self.quiet = 0;
         self.take_turns();
@@ -154,6 +162,7 @@ impl Machine {
                 .is_some_and(|tick| returned < Some(tick.time))
             {
                 w.trace.truncate(ticks);
+                self.hopeless.insert(key);
             }
         });
         self.trouble = Some(deadlock);
@@ -219,7 +228,7 @@ impl Machine {
             let Some(thread) = oldest.or(self.ready.first()) else {
                 break;
             };
-            self.preemptions +=
+            self.toll.preemptions +=
                 usize::from(std::mem::take(&mut preempting) && self.running().is_none());
             self.run(thread);
         }

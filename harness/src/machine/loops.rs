@@ -32,6 +32,9 @@ pub(super) struct Visit {
     pub seen: Turn,
     /// Whether a newer write was there.
     pub behind: bool,
+    /// Whether it was an atomic access that wrote nothing, and whether a wait with a time limit.
+    pub only_reads: bool,
+    pub times_out: bool,
     /// [`Loops::net`] before it.
     net: u64,
     turns: Turns,
@@ -59,6 +62,8 @@ pub(super) struct Seen {
     pub left: u64,
     pub seen: Turn,
     pub behind: bool,
+    pub only_reads: bool,
+    pub times_out: bool,
 }
 
 #[derive(Default)]
@@ -77,6 +82,8 @@ pub(super) struct Loops {
     /// Up to this ordinal it is known to be on its way out of a loop.
     pub trusted: u32,
     pub naps: u32,
+    /// How many words the run had at its last nap.
+    pub words: usize,
 }
 
 pub(super) fn mix(hash: u64, value: u64) -> u64 {
@@ -128,6 +135,8 @@ impl Loops {
             found: step.found,
             seen: step.seen,
             behind: step.behind,
+            only_reads: step.only_reads,
+            times_out: step.times_out,
             net: self.net,
             turns: old.map_or(Turns::default(), |old| self.turns(old)),
             count: old.map_or(0, |old| old.count + 1),

@@ -25,9 +25,11 @@ mod pending;
 mod probe;
 mod program;
 pub(crate) mod reclaim;
+mod solo;
 mod stack;
 pub(crate) mod strays;
 pub(crate) mod threads;
+mod toll;
 mod waiting;
 mod ways;
 mod weak;
@@ -48,13 +50,14 @@ pub(crate) use pending::{Access, Kind, Latitude, Rule, Turn, When};
 pub use pending::{Effect, Pending, Way};
 pub(crate) use program::{Conditions, Instance, Outline, Program};
 pub use program::{Executable, Reordering};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::record::ending::{Ending, Shortcut};
 use crate::record::ids::{THREAD_SLOTS, ThreadId, ThreadSet, WordId};
 use crate::record::schedule::{Choice, Pick, Schedule};
 use crate::record::trace::Trace;
 use fiber::{Fiber, Pause};
+use toll::Toll;
 
 const MAIN: ThreadId = ThreadId::MAIN;
 
@@ -84,8 +87,9 @@ pub struct Machine {
     last: Option<ThreadId>,
     /// For each thread, the turn of its last tick, or of the one that spawned it.
     turns: [Turn; THREAD_SLOTS],
-    preemptions: usize,
-    spurious: usize,
+    toll: Toll,
+    /// The threads whose last tick was followed by a preemption.
+    preempted: ThreadSet,
     /// Whether a choice that it was to follow could not be made.
     strayed: bool,
     ticks: usize,
@@ -98,6 +102,8 @@ pub struct Machine {
     code: Option<Executable>,
     answers: FxHashMap<u64, probe::Answer>,
     rewinding: bool,
+    /// Hashes of all that threads had seen, when they waited and got nowhere with more time.
+    hopeless: FxHashSet<u64>,
     watcher: Option<strays::Watcher>,
     /// What the threads share. A run that does not finish leaks it.
     instance: ManuallyDrop<Option<Rc<dyn Instance>>>,
@@ -128,6 +134,7 @@ impl Machine {
             .is_some_and(|old| Arc::ptr_eq(&old.outline, &code.outline))
         {
             self.answers.clear();
+            self.hopeless.clear();
             self.watcher = code.outline.closure.then(strays::Watcher::new);
             self.code = Some(code.clone());
         }
@@ -177,7 +184,7 @@ impl Machine {
                 });
             }
         }
-        (self.last, self.preemptions, self.spurious, self.quiet) = (None, 0, 0, 0);
+        (self.last, self.toll, self.preempted, self.quiet) = Default::default();
         self.refresh();
     }
 
@@ -214,15 +221,21 @@ impl Machine {
         self.has_unwound
     }
 
-    /// The preemptions so far.
-    pub fn preemptions(&self) -> usize {
-        self.preemptions
+    /// Whether the run under way has weak memory.
+    #[inline]
+    pub(crate) fn is_weak(&self) -> bool {
+        world::with(|w| w.weak)
     }
 
-    /// What a preemption bound counts: those, and the spurious failures and wake-ups.
+    /// The preemptions so far.
+    pub fn preemptions(&self) -> usize {
+        self.toll.preemptions
+    }
+
+    /// What a preemption bound counts: those, spurious failures and wake-ups, and some stale accesses.
     #[inline]
     pub fn spent(&self) -> usize {
-        self.preemptions + self.spurious
+        self.toll.total()
     }
 
     /// The ticks of all its runs, which measure work in a way that is the same on every machine.
@@ -276,39 +289,41 @@ impl Machine {
             .filter(|&turn| turn > 0)
     }
 
+    /// If `thread` was preempted, the first turn that has been taken since.
+    #[inline]
+    pub(crate) fn preempted_at(&self, thread: ThreadId) -> Option<Turn> {
+        let turn = self.turns[thread.index()] + 1;
+        self.preempted.contains(thread).then_some(turn)
+    }
+
     /// Adds the ways in which the next tick of an enabled thread can go, the usual one first. Under
-    /// weak memory a read takes no write from before the turn `since`. With a preemption `bound`,
-    /// nothing is spurious once that would be passed, and `SeqCst` events run in their order.
+    /// weak memory a read takes no write from before the turn `since`. Only the usual way may pass
+    /// a preemption `bound`.
     #[inline]
     pub fn ways(&self, thread: ThreadId, since: Turn, bound: Option<usize>, ways: &mut Vec<Way>) {
-        let preempts = self.running().is_some_and(|running| running != thread);
-        let affordable = bound.is_none_or(|bound| self.spent() + usize::from(preempts) < bound);
+        let (pending, first) = (self.pending(thread), ways.len());
         world::with(|w| {
-            let spurious = affordable && self.spurious < w.outline.spurious;
-            let first = ways.len();
-            w.ways(
-                thread,
-                self.pending(thread),
-                (since, spurious, bound.is_some()),
-                ways,
-            );
+            let spurious = self.toll.spurious < w.outline.spurious;
+            w.ways(thread, pending, (since, spurious), ways);
+            if ways.len() <= first + 1 || ways[first].pick != Pick::USUAL {
+                return;
+            }
+            if let Some(bound) = bound {
+                let (mut before, overtakable) = (self.toll, w.overtakable(thread, pending));
+                before.preemptions += usize::from(self.running().is_some_and(|t| t != thread));
+                let too_dear = |way: &mut Way| {
+                    let mut after = before;
+                    after.add(pending, way.pick, overtakable);
+                    after.total() > bound.max(before.total())
+                };
+                ways.extract_if(first + 1.., too_dear).for_each(drop);
+            }
             // A loop that was not recognised must still see the newest write before its time is up.
-            if w.weak
-                && 2 * self.quiet > self.bound
-                && ways.get(first).is_some_and(|way| way.pick == Pick::USUAL)
-                && ways.len() > first + 1
-            {
+            if w.weak && 2 * self.quiet > self.bound && ways.len() > first + 1 {
                 ways.truncate(first + 1);
                 w.trace.shortcut = Some(Shortcut::LongLoop);
             }
         });
-    }
-
-    /// The turns of the `SeqCst` events that, by having run already, have ruled out some of the ways
-    /// that were last asked for.
-    #[inline]
-    pub(crate) fn too_soon(&self) -> Vec<Turn> {
-        world::with(|w| std::mem::take(&mut w.graph.too_soon))
     }
 
     /// A hash of which addresses in the run so far were equal. Only the allocator can change it
@@ -344,8 +359,16 @@ impl Machine {
     #[inline]
     pub fn run(&mut self, choice: impl Into<Choice>) {
         let choice = choice.into();
-        self.preemptions += usize::from(self.running().is_some_and(|last| last != choice.thread));
-        self.spurious += usize::from(choice.pick.is_spurious());
+        if let Some(last) = self.running().filter(|&last| last != choice.thread) {
+            self.toll.preemptions += 1;
+            self.preempted.insert(last);
+        }
+        self.preempted.remove(choice.thread);
+        if choice.pick != Pick::USUAL {
+            let pending = self.pending(choice.thread);
+            let overtakable = world::with(|w| w.overtakable(choice.thread, pending));
+            self.toll.add(pending, choice.pick, overtakable);
+        }
         self.choices.push(choice);
         self.turns[choice.thread.index()] = self.choices.len() as Turn;
         self.tick(choice);

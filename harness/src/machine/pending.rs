@@ -38,8 +38,6 @@ pub enum Pending {
     Join(ThreadId),
     /// Waits until no other thread can run.
     Idle,
-    /// A `SeqCst` fence, under weak memory.
-    Fence,
     /// A wait that may end spuriously comes next.
     Wake,
 }

@@ -1,14 +1,23 @@
 //! Settles whether a thread that repeats itself is waiting, by running it alone.
 //!
 //! That spoils the run, so the machine then makes it again up to the same point. The engine sees
-//! none of this, only that a thread which waits is not enabled.
+//! none of this, only that a thread which waits is not enabled. What the thread finds when it is
+//! alone is always a real execution, since unsafe code may rely on that.
 
-use super::{Machine, Pending, world};
+use super::loops::Loops;
+use super::solo::Probe;
+use super::{Machine, world};
 use crate::record::ending::Shortcut;
 use crate::record::ids::ThreadId;
+use crate::record::schedule::Choice;
 
 /// A thread waits if it is still in its loop after this many turns with nobody else running.
 pub(crate) const WAITING_TURNS: u32 = 300;
+/// A turn that only reads is really taken this often. After that, one more has no new edge in the
+/// graph of the execution, since each of its fences has a whole turn before it and after it.
+const REAL_TURNS: u32 = 3;
+/// A thread that has taken this many ticks alone is taken to be getting somewhere.
+const MOST_TICKS: usize = 1 << 20;
 /// How many answers are kept.
 const MOST_ANSWERS: usize = 1 << 18;
 
@@ -17,8 +26,61 @@ const MOST_ANSWERS: usize = 1 << 18;
 pub(super) enum Answer {
     /// It does something new after this many steps.
     Leaves(u32),
-    /// It goes round these of its recent steps.
-    Stays { steps: Box<[usize]>, changes: bool },
+    /// It goes round these of its recent steps, and can sleep before the one at `rest`.
+    Stays {
+        steps: Box<[usize]>,
+        rest: Option<usize>,
+        changes: bool,
+    },
+}
+
+/// The answer for a thread that has stayed in the loop that it was in at the step `start`.
+fn stays(loops: &Loops, start: u32, changes: bool) -> Answer {
+    let mut visits = loops.since(start + 1);
+    let steps: Box<[usize]> = visits.clone().map(|(i, _)| i).collect();
+    // A loop holds no lock in a wait that has a time limit, or else at its head.
+    let timed = visits.find(|(_, visit)| visit.times_out).map(|(i, _)| i);
+    let rest = timed.or(steps.first().copied());
+    Answer::Stays {
+        steps,
+        rest,
+        changes,
+    }
+}
+
+/// The turns of a thread that runs alone.
+#[derive(Default)]
+struct Turns {
+    begun: u32,
+    /// Whether one has changed memory.
+    changes: bool,
+    /// The thread's count of steps, and its sums over atomics and plain memory, when the last began.
+    ordinal: u32,
+    sums: [u64; 2],
+}
+
+impl Turns {
+    /// Counts the turn that is about to begin, and any that were echoed. Returns how many there are.
+    fn count(&mut self, loops: &Loops, probe: &mut Probe) -> u32 {
+        let (sums, steps) = ([loops.net, probe.plain], loops.ordinal - self.ordinal);
+        self.begun += steps
+            .checked_div(std::mem::take(&mut probe.period))
+            .unwrap_or(1)
+            .max(1);
+        // The first turn has only shown what plain memory holds.
+        self.changes |=
+            self.begun > 1 && sums[0] != self.sums[0] || self.begun > 2 && sums != self.sums;
+        let turn = || loops.since(self.ordinal + 1);
+        if (REAL_TURNS + 1..=WAITING_TURNS).contains(&self.begun)
+            && !self.changes
+            && turn().filter(|(_, visit)| visit.only_reads).count() == steps as usize
+        {
+            probe.period = steps;
+            probe.echoes = (steps * (WAITING_TURNS + 1 - self.begun)).saturating_sub(1);
+        }
+        (self.ordinal, self.sums) = (loops.ordinal, sums);
+        self.begun
+    }
 }
 
 impl Machine {
@@ -41,10 +103,11 @@ impl Machine {
             let state = &mut w.threads[thread.index()];
             match answer {
                 Answer::Leaves(steps) => state.loops.trusted = state.loops.ordinal + steps + 1,
-                // Only at its head is a loop sure to hold no lock.
-                Answer::Stays { steps, changes }
-                    if steps.first() == state.repeats.as_ref() || !w.outline.waits =>
-                {
+                Answer::Stays {
+                    steps,
+                    rest,
+                    changes,
+                } if *rest == state.repeats || !w.outline.waits => {
                     w.doze(thread, steps);
                     if w.outline.waits {
                         self.asleep.insert(thread);
@@ -60,39 +123,36 @@ impl Machine {
     }
 
     fn probe(&mut self, thread: ThreadId) -> Answer {
-        let (head, start, net) = world::with(|w| {
-            (w.probing, w.recording) = (true, false);
+        let (head, start) = world::with(|w| {
+            (w.probe, w.recording) = (Some(Probe::new(w.values.len())), false);
             let state = &w.threads[thread.index()];
-            (state.repeats, state.loops.ordinal, state.loops.net)
+            (state.repeats, state.loops.ordinal)
         });
-        let (mut turns, mut steps) = (0, 0);
-        while self.paused.contains(thread) && self.trouble.is_none() && steps < 1 << 20 {
+        let mut turns = Turns::default();
+        for _ in 0..MOST_TICKS {
             let pending = self.pending(thread);
+            let goes_on = self.paused.contains(thread) && self.trouble.is_none();
+            let next = world::with(|w| goes_on.then(|| w.way_to_stay(thread, pending))?);
+            let Some(pick) = next else { break };
             let stays = world::with(|w| {
-                if pending == Pending::Fence {
-                    return Some(None);
-                }
-                w.repeated(thread, pending)?;
-                let state = &w.threads[thread.index()];
-                turns += u32::from(state.repeats == head);
-                Some((turns > WAITING_TURNS).then(|| Answer::Stays {
-                    steps: state.loops.since(start + 1).map(|(i, _)| i).collect(),
-                    changes: state.loops.net != net,
-                }))
+                let (state, probe) = (&w.threads[thread.index()], w.probe.as_mut()?);
+                let at_head = state.repeats == head && pending.word().is_some();
+                (at_head && turns.count(&state.loops, probe) > WAITING_TURNS)
+                    .then(|| stays(&state.loops, start, turns.changes))
             });
             match stays {
-                Some(Some(answer)) => return answer,
-                Some(None) => self.tick(thread.into()),
-                None => break,
+                Some(answer) => return answer,
+                None => self.tick(Choice { thread, pick }),
             }
-            steps += 1;
         }
-        Answer::Leaves(steps)
+        Answer::Leaves(world::with(|w| {
+            w.threads[thread.index()].loops.ordinal - start
+        }))
     }
 
     /// Ends the run, and makes it again with the same choices.
     fn rewind(&mut self) {
-        world::with(|w| w.probing = false);
+        world::with(|w| w.probe = None);
         self.quiet = 0;
         let (code, choices) = (self.code.clone(), self.choices.clone());
         self.discard();
@@ -110,6 +170,7 @@ impl Machine {
     pub(super) fn trim_answers(&mut self) {
         if self.answers.len() > MOST_ANSWERS {
             self.answers.clear();
+            self.hopeless.clear();
         }
     }
 }

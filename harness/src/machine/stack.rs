@@ -28,12 +28,14 @@ pub(super) fn in_shared_drop(accesses: [usize; 2]) -> bool {
 /// The innermost line of the stack that is neither std's nor the harness's, if debug info tells.
 pub(super) fn user_line() -> Option<String> {
     let stack = Backtrace::force_capture().to_string();
-    let lines: Vec<_> = stack.lines().map(str::trim).collect();
+    // Beyond the coroutine is the stack of whoever runs the search.
+    let own = |line: &&str| !line.contains("corosensei::");
+    let lines: Vec<_> = stack.lines().map(str::trim).take_while(own).collect();
     lines.windows(2).find_map(|frame| {
         let (function, place) = (frame[0], frame[1].strip_prefix("at ")?);
-        let ours = function.contains("mcas_harness::") || function.contains("corosensei::");
+        let ours = function.contains("mcas_harness::");
         let std = place.starts_with("/rustc/") || place.contains("/rustlib/");
         let (line, _column) = place.trim_start_matches("./").rsplit_once(':')?;
-        (!ours && !std).then(|| line.to_owned())
+        (!ours && !std && line.contains(".rs:")).then(|| line.to_owned())
     })
 }

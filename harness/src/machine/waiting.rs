@@ -1,9 +1,10 @@
 //! When a thread is suspected of waiting in a loop, and when one that waits must wake.
 
 use super::loops::{Visit, mix};
-use super::pending::Pending;
+use super::pending::{Pending, Way};
 use super::world::World;
 use crate::record::ids::{ThreadId, WordId};
+use crate::record::schedule::Pick;
 
 impl World {
     fn has_changed(&self, thread: ThreadId, visit: &Visit) -> bool {
@@ -30,13 +31,36 @@ impl World {
 
     /// The recent step that `thread` is about to repeat, if it can find the same again.
     #[inline]
-    pub fn repeated(&self, thread: ThreadId, pending: Pending) -> Option<&Visit> {
+    fn repeated(&self, thread: ThreadId, pending: Pending) -> Option<&Visit> {
         let state = &self.threads[thread.index()];
         let visit = state
             .loops
             .visits
             .get(state.repeats.filter(|_| pending.word().is_some())?)?;
-        (self.is_open(pending) && self.can_repeat(thread, visit)).then_some(visit)
+        let passes = self.is_open(pending) || self.gives_up(thread, pending);
+        (passes && self.can_repeat(thread, visit)).then_some(visit)
+    }
+
+    /// The way in which a thread that runs alone stays in its loop, if there is one.
+    pub fn way_to_stay(&mut self, thread: ThreadId, pending: Pending) -> Option<Pick> {
+        let is_own = |word| {
+            self.probe
+                .as_ref()
+                .is_some_and(|probe| probe.has_made(word))
+        };
+        if pending == Pending::Wake || pending.word().is_some_and(is_own) && self.is_open(pending) {
+            return Some(Pick::USUAL);
+        }
+        let visit = *self.repeated(thread, pending)?;
+        if !self.is_behind(thread, &visit) {
+            return Some(Pick::USUAL);
+        }
+        let (access, mut ways) = (self.threads[thread.index()].access?, Vec::new());
+        let state = (self.values[visit.word.index()], false);
+        let alike = |_: &Way, found| !visit.only_reads || found == visit.found;
+        self.graph
+            .ways(&self.causality, (thread, &access), state, alike, &mut ways);
+        ways.last().map(|oldest| oldest.pick)
     }
 
     /// If `thread` may be in a waiting loop, a hash of all that decides whether it would leave it.
@@ -78,6 +102,7 @@ impl World {
             visit.impatient = visit.watched;
         }
         loops.naps += 1;
+        loops.words = self.values.len();
     }
 
     fn watched(&self, thread: ThreadId) -> impl Iterator<Item = &Visit> {
@@ -104,16 +129,16 @@ impl World {
     pub fn track_exit(&mut self, thread: ThreadId, pending: Option<Pending>) {
         let state = &mut self.threads[thread.index()];
         let loops = &mut state.loops;
-        let next = state
-            .repeats
-            .filter(|_| pending.and_then(Pending::word).is_some());
-        if loops.naps == 0
-            || pending == Some(Pending::Fence)
-            || next
-                .and_then(|i| loops.visits.get(i))
-                .is_some_and(|v| v.watched)
-        {
+        if loops.naps == 0 || pending == Some(Pending::Wake) {
             return;
+        }
+        if let Some(word) = pending.and_then(Pending::word) {
+            let is_own =
+                word.index() >= loops.words && self.trace.cells[word.index()].thread == thread;
+            let next = state.repeats.and_then(|i| loops.visits.get(i));
+            if is_own || next.is_some_and(|visit| visit.watched) {
+                return;
+            }
         }
         let muted = loops.is_muted();
         for visit in &mut loops.visits {

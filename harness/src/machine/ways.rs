@@ -15,15 +15,14 @@ impl World {
             }
             Pending::Invoke | Pending::Pin => Effect::Opens,
             Pending::Return | Pending::Unpin => Effect::Closes,
-            Pending::Local | Pending::Join(_) | Pending::Idle | Pending::Wake | Pending::Fence => {
-                Effect::Local
-            }
+            Pending::Local | Pending::Join(_) | Pending::Idle | Pending::Wake => Effect::Local,
             Pending::Allocate => Effect::Allocates,
             Pending::Load(word) => Effect::Reads(word),
             Pending::Cas(word, expected) => match self.values[word.index()] {
                 found if found == expected || self.memory.may_alias(expected, found) => {
                     Effect::Writes(word)
                 }
+                _ if self.weak && self.graph.has_room_after(word, expected) => Effect::Writes(word),
                 _ => Effect::Reads(word),
             },
             Pending::Sync(word, rule) if rule.passive.holds(self.values[word.index()]) => {
@@ -71,13 +70,22 @@ impl World {
         pending == Pending::Idle || matches!(kind, Some(Kind::Sync(_, Latitude::TimesOut)))
     }
 
+    /// How many of the newest writes `pending` could pass over by running sooner. `None` if it is no
+    /// access to weak memory.
+    pub fn overtakable(&mut self, thread: ThreadId, pending: Pending) -> Option<usize> {
+        let word = pending
+            .word()
+            .filter(|_| self.weak && !matches!(pending, Pending::Sync(..)))?;
+        Some(self.graph.overtakable(word, self.causality.clock(thread)))
+    }
+
     /// Adds the ways of `pending`, the usual one first. Under weak memory a read takes no write
-    /// from before the turn `since`, and `SeqCst` events may have to run `in_order`.
+    /// from before the turn `since`.
     pub fn ways(
         &mut self,
         thread: ThreadId,
         pending: Pending,
-        (since, spurious, in_order): (Turn, bool, bool),
+        (since, spurious): (Turn, bool),
         ways: &mut Vec<Way>,
     ) {
         let state = &self.threads[thread.index()];
@@ -85,16 +93,17 @@ impl World {
         if let Some(access) = access.filter(|a| self.weak && !matches!(a.kind, Kind::Sync(..))) {
             let visit = state.repeats.map(|i| &state.loops.visits[i]);
             let outstayed = visit.filter(|visit| visit.impatient);
-            let is_idle = |found| {
-                outstayed.is_some_and(|visit| visit.found == found || state.loops.is_muted())
+            let is_idle = |way: &Way, found| {
+                let unnoticed = way.writes && state.loops.is_muted();
+                outstayed.is_some_and(|visit| visit.found == found || unnoticed)
             };
             let wanted = |way: &Way, found: u64| {
                 let newest = way.pick.index() == 0;
                 way.source >= since
-                    && (newest || !is_idle(found))
+                    && (newest || !is_idle(way, found))
                     && (self.exploring || way.pick == Pick::USUAL)
             };
-            let state = (self.values[access.word.index()], spurious, in_order);
+            let state = (self.values[access.word.index()], spurious);
             return self
                 .graph
                 .ways(&self.causality, (thread, &access), state, wanted, ways);

@@ -15,6 +15,7 @@ use super::loops::Loops;
 use super::memory::{Memory, Waiting};
 use super::pending::{Access, Turn};
 use super::program::Outline;
+use super::solo::Probe;
 use super::strays::{self, RunId};
 use super::weak::Graph;
 use super::weak::grace::Periods;
@@ -182,8 +183,8 @@ pub(super) struct World {
     pub skipping: bool,
     /// Whether a deferred task has ended in this tick. That is progress, as a return is.
     pub task_ended: bool,
-    /// Whether a thread is being run alone, to see if it leaves a loop.
-    pub probing: bool,
+    /// There is one while a thread is run alone, to see if it leaves a loop.
+    pub probe: Option<Probe>,
     /// Whether to look up where the drop of this word is, and what was found.
     pub drop_line: Option<(WordId, Option<String>)>,
 }
@@ -221,7 +222,7 @@ impl World {
         self.watches = self.weak || outline.waits;
         self.causal = self.watches;
         (self.exploring, self.skipping) = (!outline.starts_unexplored, false);
-        (self.probing, self.finished, self.population) = (false, ThreadSet::EMPTY, 0);
+        (self.probe, self.finished, self.population) = (None, ThreadSet::EMPTY, 0);
         for _ in &outline.lengths {
             self.add_thread();
         }

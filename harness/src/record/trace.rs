@@ -42,8 +42,6 @@ pub enum Action {
     Use,
     /// Allocated a block or a cell of the facade, where their order can be seen.
     Allocate,
-    /// Made a `SeqCst` fence, under weak memory.
-    Fence,
     /// Saw the end of this thread.
     Join(ThreadId),
     /// Went on or waited, where a wake-up can be spurious.

@@ -96,8 +96,10 @@ impl<T: ?Sized> UnsafeCell<T> {
     /// Starts to write it.
     #[track_caller]
     pub fn get_mut(&self) -> MutPtr<T> {
+        let _open = self.open(TouchKind::Write);
+        objects::weigh(self.object.0, &self.data);
         MutPtr {
-            _open: self.open(TouchKind::Write),
+            _open,
             pointer: self.data.get(),
         }
     }

@@ -209,7 +209,9 @@ impl<T> Drop for Receiver<T> {
         let Some(word) = shared.state.current() else {
             return shared.state.note_if_stray();
         };
-        Step::new("close").take_at(word, None, |state| state % MESSAGE | u64::from(NO_RECEIVER));
+        Step::new("close").take_at(word, None, |state| {
+            (state % MESSAGE) | u64::from(NO_RECEIVER)
+        });
         objects::owe(word, false);
         let left = std::mem::take(&mut *shared.messages());
         left.into_iter()

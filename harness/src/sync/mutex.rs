@@ -145,6 +145,7 @@ macro_rules! guard {
 
         $(impl<T: ?Sized> $mutable for $name<'_, T> {
             fn deref_mut(&mut self) -> &mut T {
+                objects::weigh(self.hold.id, &*self.inner);
                 &mut self.inner
             }
         })?

@@ -22,13 +22,15 @@ const INIT: Step = Step::new("init")
     .waits_until(When::none_of(MAKING))
     .passive(When::any_of(MADE));
 
+/// A boxed value, and what drops it.
+type Erased = (*mut (), unsafe fn(*mut ()));
+
 /// The state of one in one run.
 struct Once {
     word: WordId,
     /// The threads that have seen it made, and need no further step.
     knowing: Cell<ThreadSet>,
-    /// The value, and what drops it.
-    value: OnceCell<(*mut (), unsafe fn(*mut ()))>,
+    value: OnceCell<Erased>,
     owned: Cell<bool>,
 }
 
@@ -91,7 +93,7 @@ impl Once {
         self.learn().expect("it is made").cast()
     }
 
-    fn take(&self) -> Option<(*mut (), unsafe fn(*mut ()))> {
+    fn take(&self) -> Option<Erased> {
         self.value.get().copied().filter(|_| self.owned.take())
     }
 }

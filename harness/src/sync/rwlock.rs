@@ -50,7 +50,7 @@ pub struct RwLockReadGuard<'a, T: ?Sized> {
 /// Like [`std::sync::RwLockWriteGuard`].
 pub struct RwLockWriteGuard<'a, T: ?Sized> {
     inner: sync::RwLockWriteGuard<'a, T>,
-    _hold: Hold,
+    hold: Hold,
 }
 
 guard!(RwLockReadGuard);
@@ -106,41 +106,41 @@ impl<T: ?Sized> RwLock<T> {
     /// Like std's `read`.
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        let _hold = self.enter(READ, false).expect("it has waited");
-        map(self.inner.read(), |inner| RwLockReadGuard { inner, _hold })
+        let hold = self.enter(READ, false).expect("it has waited");
+        map(self.inner.read(), |inner| RwLockReadGuard {
+            inner,
+            _hold: hold,
+        })
     }
 
     /// Like std's `try_read`.
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        let _hold = self
+        let hold = self
             .enter(TRY_READ, false)
             .ok_or(TryLockError::WouldBlock)?;
         try_map(self.inner.try_read(), |inner| RwLockReadGuard {
             inner,
-            _hold,
+            _hold: hold,
         })
     }
 
     /// Like std's `write`.
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        let _hold = self.enter(WRITE, true).expect("it has waited");
-        map(self.inner.write(), |inner| RwLockWriteGuard {
-            inner,
-            _hold,
-        })
+        let hold = self.enter(WRITE, true).expect("it has waited");
+        map(self.inner.write(), |inner| RwLockWriteGuard { inner, hold })
     }
 
     /// Like std's `try_write`.
     #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        let _hold = self
+        let hold = self
             .enter(TRY_WRITE, true)
             .ok_or(TryLockError::WouldBlock)?;
         try_map(self.inner.try_write(), |inner| RwLockWriteGuard {
             inner,
-            _hold,
+            hold,
         })
     }
 

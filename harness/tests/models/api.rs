@@ -272,12 +272,16 @@ fn an_object_of_another_run_or_of_a_real_thread_is_refused() {
     }
     refused(
         model(|| {
-            (|word: &AtomicU64| on_a_real_thread(|| word.store(1, SeqCst)))(&AtomicU64::new(0))
+            let word = AtomicU64::new(0);
+            on_a_real_thread(|| word.store(1, SeqCst));
         }),
         "a real thread",
     );
     refused(
-        model(|| (|lock: &Mutex<u8>| on_a_real_thread(|| drop(lock.lock())))(&Mutex::new(0))),
+        model(|| {
+            let lock = Mutex::new(0);
+            on_a_real_thread(|| drop(lock.lock()));
+        }),
         "a real thread",
     );
     let spawns = |count| model(move || (0..count).for_each(|_| drop(thread::spawn(|| ()))));

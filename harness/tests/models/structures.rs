@@ -350,8 +350,8 @@ fn the_making_of_a_tracked_atomic_must_be_published() {
         model(move || {
             let (slot, mut made) = (AtomicPtr::<tracked::AtomicU8>::default(), None);
             let publish = || slot.store(made.insert(tracked::AtomicU8::new(0)), order);
-            // SAFETY: it outlives both threads.
             both(publish, || {
+                // SAFETY: it outlives both threads.
                 unsafe { slot.load(Acquire).as_ref() }.map(|word| word.load(Relaxed))
             });
         })

@@ -24,7 +24,7 @@ fn sequentially_consistent() -> Vec<Search> {
 fn state_that_the_first_run_leaves_is_noticed() {
     for search in searches() {
         let harness: &AtomicU64 = Box::leak(Box::default());
-        let test = Test::new("ours", || (), |(), _: &()| harness.swap(1, SeqCst) * 0);
+        let test = Test::new("ours", || (), |(), _: &()| harness.swap(1, SeqCst) / 2);
         fails(
             &search,
             &test.thread([()]).against((), |_, _| 0),

@@ -1,9 +1,12 @@
 //! Threads that wait, and deadlocks.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::task::Poll;
+use std::time::Duration;
 
-use mcas_harness::sync::{AtomicBool, AtomicU64, Condvar, Mutex, spin_loop};
-use mcas_harness::{FailureKind, Search, thread};
+use mcas_harness::cell::Cell;
+use mcas_harness::sync::{Arc, AtomicBool, AtomicU64, Condvar, Mutex, mpsc, spin_loop};
+use mcas_harness::{FailureKind, Search, future, thread};
 
 use crate::{assert_has, fails_everywhere, model, outcomes, passes, passes_everywhere};
 
@@ -173,4 +176,116 @@ fn a_lost_wake_up_is_a_deadlock() {
         &fails_everywhere(&case(false), FailureKind::Deadlock),
         &["on Condvar1", "has no waiter"],
     );
+}
+
+#[test]
+fn a_poller_can_see_every_value_on_the_way() {
+    for search in exhaustive() {
+        let (seen, _) = outcomes(&search, || {
+            let word = AtomicU64::new(0);
+            thread::scope(|scope| {
+                scope.spawn(|| (1..=6).for_each(|value| word.store(value, Relaxed)));
+                let mut values = 0_u32;
+                while values & 1 << 6 == 0 {
+                    values |= 1 << word.load(Relaxed);
+                    spin_loop();
+                }
+                values
+            })
+        });
+        assert_eq!(seen.len(), 64);
+    }
+}
+
+/// A model in which a thread takes `turn` until a flag is raised.
+fn waiting_with<S: 'static>(state: fn() -> S, turn: fn(&S)) -> mcas_harness::Case {
+    model(move || {
+        let (flag, state) = (AtomicBool::new(false), state());
+        thread::scope(|scope| {
+            scope.spawn(|| flag.store(true, Relaxed));
+            while !flag.load(Relaxed) {
+                turn(&state);
+                spin_loop();
+            }
+        });
+    })
+}
+
+#[test]
+fn a_loop_that_changes_plain_memory_is_not_exhaustive() {
+    let changing = [
+        waiting_with(|| Cell::new(0_u64), |count| count.set(count.get() + 1)),
+        waiting_with(|| Mutex::new(0_u64), |count| *count.lock().unwrap() += 1),
+        waiting_with(
+            || AtomicBool::new(false),
+            |bit| _ = bit.fetch_xor(true, Relaxed),
+        ),
+    ];
+    let idle = waiting_with(|| Cell::new(0_u64), |same| same.set(7));
+    for search in exhaustive() {
+        for case in &changing {
+            assert_has(&passes(&search, case).coverage(), &["changes memory"]);
+        }
+        assert!(passes(&search, &idle).exhaustive());
+    }
+}
+
+#[test]
+fn a_loop_may_time_out_wake_itself_or_allocate_in_each_turn() {
+    const MOMENT: Duration = Duration::from_millis(1);
+    let cases = [
+        waiting_with(|| (), |()| thread::park_timeout(MOMENT)),
+        waiting_with(mpsc::channel::<()>, |(_, end)| _ = end.recv_timeout(MOMENT)),
+        waiting_with(
+            || (Mutex::new(()), Condvar::new()),
+            |(lock, condvar)| drop(condvar.wait_timeout(lock.lock().unwrap(), MOMENT)),
+        ),
+        waiting_with(|| (), |()| drop(Arc::new(0))),
+        model(|| {
+            let flag = AtomicBool::new(false);
+            thread::scope(|scope| {
+                scope.spawn(|| flag.store(true, Relaxed));
+                future::block_on(std::future::poll_fn(|context| {
+                    context.waker().wake_by_ref();
+                    if flag.load(Relaxed) {
+                        Poll::Ready(())
+                    } else {
+                        Poll::Pending
+                    }
+                }));
+            });
+        }),
+    ];
+    for (i, case) in cases.iter().enumerate() {
+        for search in exhaustive() {
+            let run = passes(&search, case);
+            assert!(run.schedules() < 2_000, "{i}: {}", run.schedules());
+        }
+    }
+}
+
+#[test]
+fn a_thread_that_is_run_alone_finds_only_what_it_really_could() {
+    static WON_TWICE: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+    let case = model(|| {
+        let (word, wins) = (AtomicU64::new(0), Cell::new(0));
+        thread::scope(|scope| {
+            scope.spawn(|| (0..3).for_each(|_| _ = word.fetch_add(2, Relaxed)));
+            let mut guess = 99;
+            for _ in 0..8 {
+                match word.compare_exchange(guess, guess | 1, Relaxed, Relaxed) {
+                    Ok(old) => wins.set(wins.get() + (old + 1) % 2),
+                    Err(found) => guess = found,
+                }
+                spin_loop();
+            }
+        });
+        // Even in a run that is thrown away, only one CAS can find the word even.
+        WON_TWICE.fetch_or(
+            wins.get() > 1 || wins.get() != word.load(Relaxed) % 2,
+            Relaxed,
+        );
+    });
+    passes(&Search::check().weak(), &case);
+    assert!(!WON_TWICE.load(Relaxed));
 }

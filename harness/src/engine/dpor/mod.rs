@@ -3,13 +3,13 @@
 //! Two schedules are in one class if they order every pair of conflicting ticks alike. Then each
 //! step reads from the same write, and the operations have the same returns-before order.
 
+mod orders;
 mod races;
-mod sc;
+mod reads;
 mod size;
 mod split;
 mod tree;
 mod walk;
-mod weak;
 
 pub(crate) use size::{affordable_bound, ends_within, estimate, is_affordable, measure};
 pub(crate) use tree::Tree;

@@ -1,9 +1,9 @@
 //! Cuts the tree of schedules into disjoint subtrees.
 //!
-//! Under sequential consistency every allowed thread is tried near the root, races or no races.
+//! In a search over orders, every allowed thread is tried near the root, races or no races.
 //! Sleep sets alone keep the branches apart, so each can be searched with no word from the others.
 //!
-//! Under weak memory a branch that is not needed would be costly, so only those that are known to
+//! Over reads-from, a branch that is not needed would be costly, so only those that are known to
 //! be are cut off. One that is found later is searched by whoever first [claims](Claims) it.
 
 use std::collections::VecDeque;
@@ -11,9 +11,10 @@ use std::sync::Mutex;
 
 use rustc_hash::FxHashSet;
 
-use super::sc::Node;
+use super::orders::{Node, new_ways};
+use super::reads;
+use super::tree::follows_reads;
 use super::walk::{Move, Passed, Subtree};
-use super::weak;
 use crate::engine::{Brief, Host};
 use crate::record::schedule::Choice;
 
@@ -39,7 +40,7 @@ pub(super) enum Below {
     Branches(Vec<Subtree>),
 }
 
-/// The same under sequential consistency.
+/// Finds that out in a search over orders.
 pub(super) fn below(host: &mut dyn Host, brief: &Brief, tree: &Subtree) -> Below {
     let (machine, bound) = (host.machine(), brief.preemptions);
     machine.begin(&brief.code);
@@ -54,7 +55,7 @@ pub(super) fn below(host: &mut dyn Host, brief: &Brief, tree: &Subtree) -> Below
         for thread in node.choices() {
             let sleep = node.sleep_after(machine, thread, bound.is_some());
             node.done.insert(thread);
-            machine.ways(thread, 0, bound, &mut ways);
+            new_ways(machine, thread, bound, &mut ways);
             branches.extend(ways.drain(..).map(|way| {
                 let (choice, passed) = (
                     Choice {
@@ -83,7 +84,7 @@ pub(super) fn below(host: &mut dyn Host, brief: &Brief, tree: &Subtree) -> Below
 }
 
 fn weakly_below(host: &mut dyn Host, brief: &Brief, tree: &Subtree, claims: &Claims) -> Below {
-    let mut tree = weak::Tree::new(&brief.code, tree.clone(), brief.preemptions);
+    let mut tree = reads::Tree::new(&brief.code, tree.clone());
     tree.next(host.machine());
     host.discard();
     tree.split().map_or(Below::Leaf, |[inner, outer]| {
@@ -106,7 +107,7 @@ pub(super) fn split(
         && host.proceed().is_continue()
     {
         let Some(tree) = open.pop_front() else { break };
-        let below = if brief.code.is_weak() {
+        let below = if follows_reads(&brief.code, brief.preemptions) {
             weakly_below(host, brief, &tree, claims)
         } else {
             below(host, brief, &tree)

@@ -109,7 +109,6 @@ impl Replay {
             Action::Use => "use".to_owned(),
             Action::Allocate => "allocate".to_owned(),
             Action::Join(_) => "join".to_owned(),
-            Action::Fence => "fence".to_owned(),
             Action::Wake => "wake".to_owned(),
             Action::Step(i) => {
                 let step = &self.trace.steps[i];

@@ -221,7 +221,7 @@ impl<'a> Names<'a> {
         }
         let tagged = |name: String, tag| match tag {
             0 => name,
-            ..10 => format!("{name}|{tag}"),
+            1..10 => format!("{name}|{tag}"),
             _ => format!("{name}|{tag:#x}"),
         };
         let (pointer, (address, tag)) = (Pointer::of(bits), Pointer::split(bits, INTEGER_TAG_BITS));

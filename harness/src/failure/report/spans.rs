@@ -87,7 +87,6 @@ pub(super) fn emit(replay: &Replay) {
             Action::Use => trace!(parent: open.innermost(), thread, "use"),
             Action::Allocate => trace!(parent: open.innermost(), thread, "allocate"),
             Action::Join(_) => trace!(parent: open.innermost(), thread, "join"),
-            Action::Fence => trace!(parent: open.innermost(), thread, "fence"),
             Action::Wake => trace!(parent: open.innermost(), thread, "wake"),
         }
     }

@@ -1,7 +1,6 @@
 //! The events of a run under weak memory: its atomic accesses and `SeqCst` fences.
 
 use crate::machine::clock::{Clock, Epoch};
-use crate::machine::pending::Turn;
 use crate::record::ids::{ThreadId, WordId};
 
 /// The place of an access among those of its word: `a eco b` just when `a` has the lower rank.
@@ -45,8 +44,6 @@ pub(super) struct Event {
     pub word: Option<WordId>,
     pub rank: Rank,
     pub sc: bool,
-    /// The turn of a write or a fence.
-    pub turn: Turn,
     pub clock: Clock,
     /// A *run* is a thread's events in a row on one word. This is the first event of its run.
     pub run: usize,

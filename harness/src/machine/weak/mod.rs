@@ -39,14 +39,13 @@ pub(super) struct Graph {
     last: [Option<usize>; THREAD_SLOTS],
     fences: [Option<usize>; THREAD_SLOTS],
     reach: Reach,
-    /// See [`Machine::too_soon`](super::Machine::too_soon).
-    pub too_soon: Vec<Turn>,
+    /// A buffer of [`Graph::overtakable`].
+    highest: Vec<Rank>,
 }
 
 impl Graph {
     pub fn clear(&mut self) {
         self.events.clear(self.used);
-        self.too_soon.clear();
         for (order, oldest) in &mut self.orders[..self.used] {
             order.clear();
             *oldest = 0;
@@ -115,7 +114,6 @@ impl Graph {
             word,
             rank: Rank::default(),
             sc: order == Ordering::SeqCst,
-            turn: 0,
             clock: *clock,
             before_run: run.map_or(*clock, |e| e.before_run),
             run: run.map_or(all.len(), |e| e.run),
@@ -146,16 +144,15 @@ impl Graph {
         let event = Event {
             clock: *after,
             rank,
-            turn: write.map_or(0, |write| write.turn),
             ..self.event(thread, before, Some(word), order)
         };
         self.last[thread.index()] = Some(self.events.push(event));
     }
 
     /// Adds a `SeqCst` fence, which the `clock` of `thread` has counted. Others only move clocks.
-    pub fn fence(&mut self, thread: ThreadId, clock: &Clock, turn: Turn) -> usize {
+    pub fn fence(&mut self, thread: ThreadId, clock: &Clock) -> usize {
         let mut event = self.event(thread, clock, None, Ordering::SeqCst);
-        (event.epoch, event.turn) = (event.epoch - 1, turn);
+        event.epoch -= 1;
         let fence = self.events.push(event);
         self.fences[thread.index()] = Some(fence);
         fence
@@ -167,11 +164,10 @@ impl Graph {
         &mut self,
         causality: &Causality,
         (thread, access): (ThreadId, &Access),
-        (newest, spurious, in_order): (u64, bool, bool),
+        (newest, spurious): (u64, bool),
         wanted: impl Fn(&Way, u64) -> bool,
         ways: &mut Vec<Way>,
     ) {
-        self.too_soon.clear();
         let (word, clock) = (access.word, causality.clock(thread));
         let (order, oldest) = self.order(word, newest);
         let last = order.len() - 1;
@@ -211,7 +207,7 @@ impl Graph {
                     if let Some(view) = causality.view(source.view).filter(|_| acquired) {
                         event.clock.join(view);
                     }
-                    self.admits(event, in_order)
+                    self.admits(event)
                 } {
                     ways.push(way);
                 }
@@ -220,8 +216,7 @@ impl Graph {
     }
 
     /// Whether `psc` stays acyclic with `event`. Each new edge leaves it, or a fence before it.
-    /// With `in_order`, none may lead back to an event that has run before the one it leaves.
-    fn admits(&mut self, event: Event, in_order: bool) -> bool {
+    fn admits(&mut self, event: Event) -> bool {
         let own = self.events.push(event);
         let all = &self.events.all;
         let latest_known = |&last: &usize| {
@@ -235,21 +230,41 @@ impl Graph {
             .then_some(own)
             .into_iter()
             .chain(fences.map(|(i, _)| i));
-        let mut too_soon = None;
-        let acyclic = starts.all(|start| {
-            let acyclic = rules::sc_acyclicity(&self.events, start, &mut self.reach);
-            if acyclic && in_order && too_soon.is_none() {
-                too_soon = self
-                    .reach
-                    .earlier(&self.events, start)
-                    .map(|event| event.turn);
-            }
-            acyclic
-        });
+        let acyclic =
+            starts.all(|start| rules::sc_acyclicity(&self.events, start, &mut self.reach));
         self.events.pop();
-        self.too_soon
-            .extend(too_soon.filter(|&turn| acyclic && turn > 0));
-        acyclic && too_soon.is_none()
+        acyclic
+    }
+
+    /// How many of the newest writes of `word` an access with this `clock` could pass over just by
+    /// running before them: those from which no chain of `hb` and `eco`, in the order of the run,
+    /// leads to it.
+    pub fn overtakable(&mut self, word: WordId, clock: &Clock) -> usize {
+        let writes = self.orders.get(word.index()).map_or(0, |o| o.0.len());
+        if writes < 2 {
+            return 0;
+        }
+        let mut known = *clock;
+        self.highest.clear();
+        self.highest.resize(self.used, Rank::default());
+        for event in self.events.all.iter().rev() {
+            let Some(word) = event.word else { continue };
+            let highest = &mut self.highest[word.index()];
+            if known.knows(event.thread, event.epoch) {
+                *highest = event.rank.max(*highest);
+            } else if event.rank < *highest {
+                known.join(&event.clock);
+            }
+        }
+        writes - 1 - self.highest[word.index()].place()
+    }
+
+    /// Whether a CAS that expects `value` might succeed on an older write of `word` than the newest.
+    #[inline]
+    pub fn has_room_after(&self, word: WordId, value: u64) -> bool {
+        let order = self.orders.get(word.index()).map_or(&[][..], |o| &o.0);
+        let mut pairs = order.windows(2);
+        pairs.any(|pair| !pair[1].modifies && pair[0].value == value)
     }
 
     /// Whether a `SeqCst` fence with this `clock` would have to come after the event `fence`.

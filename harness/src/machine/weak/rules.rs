@@ -159,13 +159,6 @@ impl Reach {
                     || events.on(word).any(same_word))
     }
 
-    /// The first event reached, if it ran before the one at `start`.
-    pub fn earlier<'a>(&self, events: &'a Events, start: usize) -> Option<&'a Event> {
-        events.all[..start]
-            .iter()
-            .find(|event| event.sc && self.reached.has(event))
-    }
-
     /// Whether an edge leads to a `SeqCst` fence with this `clock`.
     pub fn fence(&self, clock: &Clock) -> bool {
         self.reached.precedes(clock) || self.to_fences.precedes(clock)

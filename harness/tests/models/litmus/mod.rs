@@ -140,7 +140,6 @@ fn jobs_and_shards_make_the_same_runs() {
 
 #[test]
 fn a_bound_keeps_what_it_does_under_sequential_consistency() {
-    let mut whole = 0;
     for seed in 0..scaled(150) {
         let program = Program::random(seed);
         let (all, ..) = program.search(&weak());
@@ -152,11 +151,35 @@ fn a_bound_keeps_what_it_does_under_sequential_consistency() {
                 "seed {seed}, bound {bound}: {program:?}"
             );
         }
-        // Only an execution in which `psc` and `sb ∪ rf` have a cycle between them has no schedule.
-        let (most, ..) = program.search(&weak().preemptions(9));
-        whole += u64::from(within(&all, &most));
+        let (most, ..) = program.search(&weak().preemptions(30));
+        assert!(within(&all, &most), "seed {seed}: {program:?}");
     }
-    assert!(whole * 100 >= scaled(150) * 99, "{whole}");
+}
+
+#[test]
+fn the_weak_outcomes_of_known_programs_need_no_more_preemptions_than_their_others() {
+    for (name, text, _) in KNOWN {
+        let program = Program::parse(text);
+        let [all, sc] = [weak(), Search::check()].map(|search| program.search(&search).0);
+        let (bounded, ..) = program.search(&weak().preemptions(0));
+        let has_weak = |outcomes: &Outcomes| !within(outcomes, &sc);
+        assert_eq!(has_weak(&bounded), has_weak(&all), "{name}");
+    }
+}
+
+#[test]
+fn any_number_of_weak_loads_cost_one_preemption() {
+    let program = Program::parse(
+        "W x 1 rlx; W z 1 rlx; W y 1 rlx | R y rlx; R x rlx; R z rlx; R x rlx; R z rlx",
+    );
+    let (sc, ..) = program.search(&Search::check());
+    let weak_only = |bound| {
+        let (found, ..) = program.search(&weak().preemptions(bound));
+        found.into_keys().filter(|o| !sc.contains_key(o)).count()
+    };
+    // With `y` at 1, each of `x` and `z` is read stale twice, once or never.
+    assert_eq!(weak_only(0), 2);
+    assert!(weak_only(1) >= 8);
 }
 
 #[cfg(feature = "shuttle")]

@@ -61,7 +61,7 @@ impl Class {
                         (name, ends, last_allocation.replace(name)),
                     );
                 }
-                Action::Spin | Action::Use | Action::Join(_) | Action::Wake | Action::Fence => {}
+                Action::Spin | Action::Use | Action::Join(_) | Action::Wake => {}
             }
             prefixes.push(class);
         }

@@ -1,4 +1,4 @@
-//! The depth-first search of one subtree of schedules, under sequential consistency.
+//! The depth-first search of one subtree of schedules, over the orders of ticks.
 //!
 //! **With no bound** this is source-set DPOR with sleep sets (Abdulla, Aronis, Jonsson and Sagonas,
 //! 2014). For each race, one thread that can start its reversal is tried at the race's first tick.
@@ -20,10 +20,14 @@
 //!
 //! A tick that can go several ways is tried in each. No race is followed into the subtree's prefix,
 //! whose siblings are searched anyway.
+//!
+//! Under weak memory this is the bounded search. The argument stands, since ticks that do not
+//! conflict commute with their ways and with what the bound charges for those, and since `e` can
+//! always go first by taking the newest write.
 
 use super::races::{Order, blocked, gate};
 use super::walk::{Leaf, Regrowths, Subtree};
-use crate::machine::{Executable, Machine, Way};
+use crate::machine::{Executable, Machine, Pending, Way};
 use crate::record::ids::{ThreadId, ThreadSet};
 use crate::record::schedule::{Choice, Pick, Schedule};
 use crate::record::trace::Trace;
@@ -115,6 +119,24 @@ impl Node {
             .iter()
             .filter(|&sleeper| !machine.conflict(sleeper, thread))
             .collect()
+    }
+}
+
+/// Adds the ways of `thread`, the usual one first. It leaves out a stale read by a thread that was
+/// preempted, of a write from before that: the read could have come first, at no greater cost.
+#[inline]
+pub(super) fn new_ways(
+    machine: &Machine,
+    thread: ThreadId,
+    bound: Option<usize>,
+    ways: &mut Vec<Way>,
+) {
+    let others = ways.len() + 1;
+    machine.ways(thread, 0, bound, ways);
+    if let Some(since) = machine.preempted_at(thread).filter(|_| machine.is_weak()) {
+        let reads = matches!(machine.pending(thread), Pending::Load(_) | Pending::Cas(..));
+        let is_old = |way: &mut Way| reads && !way.writes && way.source < since;
+        ways.extract_if(others.., is_old).for_each(drop);
     }
 }
 
@@ -222,7 +244,7 @@ impl Tree {
             let node = &mut self.nodes[depth];
             let thread = node.thread.expect("a node on the path has a thread");
             let pick = *node.pick.get_or_insert_with(|| {
-                machine.ways(thread, 0, self.bound, &mut self.ways);
+                new_ways(machine, thread, self.bound, &mut self.ways);
                 self.ways[node.others..].reverse();
                 self.ways.pop().expect("the usual way is always there").pick
             });

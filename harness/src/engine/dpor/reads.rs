@@ -1,7 +1,7 @@
-//! The depth-first search under weak memory: each execution once, in memory that does not grow.
+//! The depth-first search under weak memory with no bound: each execution once, in constant memory.
 //!
 //! An execution is what each read reads from, and the order of each word's writes. The order of
-//! ticks is no part of it, so **with no bound** each node takes just one thread, in every way that
+//! ticks is no part of it, so each node takes just one thread, in every way that
 //! its tick can go. That leaves only the executions in which the tick reads a write that is yet to
 //! come. For those the thread is *postponed*: another goes on, and it may then read only what is
 //! new. The branches share no execution, and between them they have all.
@@ -15,15 +15,6 @@
 //!
 //! Steps on locks and the like have one order. Their rivals are their races, and one that is
 //! postponed waits for a step that conflicts with it.
-//!
-//! **With a preemption bound** a thread goes on until it ends, blocks or is postponed, and each
-//! postponement is a preemption. Any other switch could wait until the next such point, since a
-//! tick that reads nothing new can always run sooner. Where a thread's turn starts, another thread
-//! is tried in its place if some tick of that turn has a rival. An execution may now be met twice.
-//!
-//! Stale reads alone could then stand in for any number of preemptions. So with a bound, `SeqCst`
-//! events run in the order that `psc` gives them. If that rules a way out, the event that came too
-//! soon has a rival, and its thread is preempted there, with nothing to wait for.
 
 use super::races::{Order, blocked, gate};
 use super::walk::{Leaf, Move, Passed, Regrowths, Subtree};
@@ -73,9 +64,6 @@ struct Node {
     /// As the threads that are `passed` here leave it.
     postponed: Postponed,
     passed: Passed,
-    /// The thread that has the turn, and whether the bound lets another take over.
-    running: Option<ThreadId>,
-    may_switch: bool,
     alone: bool,
     pattern: u64,
     thread: ThreadId,
@@ -84,8 +72,6 @@ struct Node {
     /// The way that `thread` goes, and where the others start in the stack.
     way: Way,
     others: usize,
-    /// The node at which the turn of `thread` starts.
-    turn_start: usize,
     /// Whether another thread is to be tried, and whether `thread` is then free to run at any time.
     rivalled: bool,
     loose: bool,
@@ -98,16 +84,16 @@ impl Node {
     }
 
     /// `passed`, once `thread` has been tried; or `None`, if no other thread need be.
-    fn next_passed(&self, bounded: bool) -> Option<Passed> {
+    fn next_passed(&self) -> Option<Passed> {
         let Passed {
             mut all,
             mut postponed,
         } = self.passed;
         all.insert(self.thread);
-        if !self.loose && (!bounded || self.running == Some(self.thread)) {
+        if !self.loose {
             postponed.insert(self.thread);
         }
-        let possible = self.may_switch && !self.enabled.minus(all).is_empty();
+        let possible = !self.enabled.minus(all).is_empty();
         (self.rivalled && possible).then_some(Passed { all, postponed })
     }
 }
@@ -116,7 +102,6 @@ impl Node {
 pub(super) struct Tree {
     code: Executable,
     root: Subtree,
-    bound: Option<usize>,
     nodes: Vec<Node>,
     /// Each tick after its causes, the write that it reads, and the sequenced steps before it.
     order: Order,
@@ -132,11 +117,10 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub fn new(code: &Executable, root: Subtree, bound: Option<usize>) -> Self {
+    pub fn new(code: &Executable, root: Subtree) -> Self {
         Self {
             code: code.clone(),
             root,
-            bound,
             nodes: Vec::new(),
             order: Order::new(code.threads().len()),
             races: Vec::new(),
@@ -203,7 +187,7 @@ impl Tree {
     /// The subtree in which another thread is tried at this depth, if that is needed.
     fn sibling(&self, depth: usize) -> Option<Subtree> {
         Some(Subtree {
-            passed: self.nodes[depth].next_passed(self.bound.is_some())?,
+            passed: self.nodes[depth].next_passed()?,
             prefix: self.path(depth),
             sleep: ThreadSet::EMPTY,
         })
@@ -294,14 +278,8 @@ impl Tree {
             left = ThreadSet::of(thread);
         }
         let thread = loop {
-            // With no bound, what need not wait goes first, so that fewer reads have to.
-            let eager: ThreadSet = match self.bound {
-                Some(_) => left,
-                None => left
-                    .iter()
-                    .filter(|&thread| !nature(thread).can_wait())
-                    .collect(),
-            };
+            // What need not wait goes first, so that fewer reads have to.
+            let eager: ThreadSet = left.iter().filter(|&t| !nature(t).can_wait()).collect();
             let first = |set: ThreadSet| running.map_or(set.first(), |thread| set.prefer(thread));
             let Some(thread) = first(eager).or(first(left)) else {
                 return Ok(None);
@@ -309,14 +287,9 @@ impl Tree {
             machine.ways(
                 thread,
                 postponed.since[thread.index()],
-                self.bound,
+                None,
                 &mut self.ways,
             );
-            let too_soon = machine.too_soon();
-            self.races.clear();
-            self.races
-                .extend(too_soon.into_iter().map(|turn| turn as usize - 1));
-            self.mark_rivalled(true);
             if self.ways.len() > others {
                 break thread;
             }
@@ -333,13 +306,10 @@ impl Tree {
                 .find(|way| way.pick == pick)
                 .unwrap_or(way);
         }
-        let continues = self.nodes.last().filter(|_| running == Some(thread));
         Ok(Some(Node {
             enabled,
             postponed,
             passed,
-            running,
-            may_switch: running.is_none() || self.bound.is_none_or(|bound| machine.spent() < bound),
             alone: machine.is_unwinding(),
             pattern: machine.address_pattern(),
             thread,
@@ -347,7 +317,6 @@ impl Tree {
             word: machine.pending(thread).word(),
             way,
             others,
-            turn_start: continues.map_or(depth, |node| node.turn_start),
             rivalled,
             loose: false,
         }))
@@ -382,19 +351,11 @@ impl Tree {
                 }
             }
         }
-        self.mark_rivalled(false);
-    }
-
-    /// Plans to try another thread at each of `races`. With `loose`, the first need not wait.
-    #[inline]
-    fn mark_rivalled(&mut self, loose: bool) {
         for &earlier in &self.races {
             let start = self.nodes[..=earlier].iter().rposition(|node| !node.alone);
             let node = &mut self.nodes[start.unwrap_or(earlier)];
-            node.loose |= loose || start != Some(earlier);
+            node.loose |= start != Some(earlier);
             node.rivalled = true;
-            let turn_start = node.turn_start;
-            self.nodes[turn_start].rivalled |= self.bound.is_some();
         }
     }
 
@@ -430,7 +391,7 @@ impl Tree {
             }
             if depth < self.root.prefix.len() {
                 self.outer.extend(self.sibling(depth));
-            } else if let Some(passed) = node.next_passed(self.bound.is_some()) {
+            } else if let Some(passed) = node.next_passed() {
                 self.revisit = Some((node.postponed, passed));
                 self.nodes.pop();
                 self.order.truncate(depth);
