@@ -10,7 +10,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::sync::{Arc, Weak};
 
-use crate::facade::{Facade, Grace, Handle};
+use crate::facade::{Facade, Grace, Handle, Inside};
 
 /// Who, besides a word's owner and pinned threads, may need its memory.
 pub trait Tenure: 'static {
@@ -114,7 +114,7 @@ impl<F: Facade, X: Send + Sync + 'static> Allocation<F, X> {
     #[inline]
     pub(crate) unsafe fn free(self) {
         // SAFETY: the caller's promise, and this keeps it from being retired as well.
-        unsafe { F::free::<X>(ManuallyDrop::new(self).handle) }
+        unsafe { F::free::<X>(ManuallyDrop::new(self).handle, Inside(())) }
     }
 }
 

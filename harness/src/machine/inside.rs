@@ -5,10 +5,12 @@ use std::sync::Arc;
 use mcas_core::facade::Site;
 
 use super::fiber::{self, Pause};
-use super::pause::{me, pause, settle};
+use super::pause::{me, pause, settle, stop};
 use super::pending::Pending;
+use super::strays::RunId;
 use super::{kept, reclaim, world};
 use crate::record::access::{Origin, WordKind};
+use crate::record::ending::Ending;
 use crate::record::history::{Descriptor, Entries, Entry, Op, Output};
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::trace::Custom;
@@ -59,6 +61,23 @@ pub(crate) fn cell(value: u64, site: Site) -> WordId {
         };
         w.cell(value, origin)
     })
+}
+
+/// The run under way.
+pub(crate) fn run() -> RunId {
+    world::with(|w| w.run)
+}
+
+/// Ends the run as if by a panic, unless it is `run`, in which a cell that it uses was made.
+#[inline]
+pub(crate) fn insist_on_run(run: RunId) {
+    if run != self::run() {
+        stop(Box::new(Ending::Panic {
+            thread: me(),
+            message: "a cell of `Checked` is used after the run that made it".to_owned(),
+            location: None,
+        }));
+    }
 }
 
 /// How many threads the run has, besides the main one.

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use super::loops::mix;
 
 /// Tells runs apart, across all OS threads. 0 is none.
-pub(super) type RunId = u64;
+pub(crate) type RunId = u64;
 
 const SLOTS: usize = 512;
 

@@ -10,6 +10,7 @@ use mcas_core::facade::{Address, Call, Facade, Grace, Handle, Mark, Sealed, Site
 use mcas_core::listing::slot::{Name, Slot, SlotIndex};
 
 use crate::machine::observe::hooks;
+use crate::machine::strays::RunId;
 use crate::machine::{Access, Kind, access, inside, kept, me, reclaim};
 use crate::record::history::Entry;
 use crate::record::history::Op;
@@ -18,22 +19,31 @@ use crate::record::ids::{THREAD_SLOTS, WordId};
 /// The facade of the harness, for loom, shuttle and the exhaustive search alike.
 ///
 /// Each access is a step that the engine schedules and the recorder writes down. It works
-/// only inside a search or a
-/// replay, and a cell lives for one run.
+/// only inside a search or a replay, and a cell lives for one run.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Checked;
 
 /// A cell of [`Checked`]. Its value is in the run's own memory.
 #[derive(Debug)]
-pub struct CheckedCell(WordId);
+pub struct CheckedCell {
+    word: WordId,
+    /// `None` for one that stands for the word of any run.
+    run: Option<RunId>,
+}
 
 impl CheckedCell {
+    #[inline]
+    fn word(&self) -> WordId {
+        self.run.inspect(|&run| inside::insist_on_run(run));
+        self.word
+    }
+
     #[track_caller]
     #[inline]
     fn step(&self, kind: Kind, order: Ordering, site: Site, new: u64) -> u64 {
         let access = Access {
-            word: self.0,
+            word: self.word(),
             kind,
             order,
             site,
@@ -89,7 +99,8 @@ impl Facade for Checked {
     fn cell(value: u64, site: Site) -> CheckedCell {
         let word = inside::cell(value, site);
         hooks::made_cell(word);
-        CheckedCell(word)
+        let run = Some(inside::run());
+        CheckedCell { word, run }
     }
 
     #[track_caller]
@@ -134,7 +145,7 @@ impl Facade for Checked {
 
     #[inline]
     fn address(cell: &CheckedCell) -> Address {
-        Address::from_bits(hooks::address(cell.0))
+        Address::from_bits(hooks::address(cell.word()))
     }
 
     unsafe fn at<'a>(address: Address) -> &'a CheckedCell {
@@ -145,7 +156,8 @@ impl Facade for Checked {
                     index < inside::cell_count(),
                     "an address that names no cell"
                 );
-                cells.extend((cells.len()..=index).map(|i| CheckedCell(WordId::new(i)).into()));
+                let words = (cells.len()..=index).map(WordId::new);
+                cells.extend(words.map(|word| CheckedCell { word, run: None }.into()));
             }
             std::rc::Rc::as_ptr(&cells[index])
         });
@@ -229,7 +241,7 @@ impl Facade for Checked {
     fn declare(descriptor: u64, status: &CheckedCell, undecided: u64, entries: &[Update]) {
         inside::declare(
             descriptor,
-            status.0,
+            status.word(),
             undecided,
             entries.iter().copied().map(entry),
         );

@@ -317,3 +317,19 @@ fn a_pointer_is_shown_with_all_its_tag_bits() {
         );
     }
 }
+
+#[test]
+fn a_cell_of_an_earlier_search_is_not_taken_for_a_new_one() {
+    use mcas_harness::Checked;
+    use mcas_harness::facade::{Facade, Site};
+
+    static KEPT: std::sync::OnceLock<<Checked as Facade>::Cell> = std::sync::OnceLock::new();
+    let keeps = crate::model(|| _ = KEPT.set(Checked::cell(7, Site::FIELD)));
+    crate::passes(&Search::check(), &keeps);
+    let uses = crate::model(|| {
+        let _new = Checked::cell(99, Site::FIELD);
+        Checked::load(KEPT.get().unwrap(), Site::READ);
+    });
+    let text = fails(&Search::check(), &uses, FailureKind::Panic);
+    crate::assert_has(&text, &["after the run that made it"]);
+}

@@ -35,6 +35,14 @@ pub use standard::Std;
 #[doc(hidden)]
 pub unsafe trait Sealed {}
 
+/// What only this crate can pass.
+///
+/// ```compile_fail
+/// let _ = mcas_core::facade::Inside(());
+/// ```
+#[doc(hidden)]
+pub struct Inside(pub(crate) ());
+
 /// One entry of an MCAS, as a descriptor holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -186,12 +194,13 @@ pub trait Facade: Sealed + Sized + Send + Sync + 'static {
     /// and must not call an operation of this crate's words.
     unsafe fn defer(guard: &Self::Guard, task: impl FnOnce() + Send + 'static);
 
-    /// Frees an allocation that needs no grace period.
+    /// Frees an allocation that needs no grace period. A checker cannot tell whether that is so, and
+    /// retires it, so only this crate may ask.
     ///
     /// # Safety
     /// That of [`Facade::retire`], and no thread uses the allocation from now on.
     #[doc(hidden)]
-    unsafe fn free<T: Send + 'static>(handle: Handle) {
+    unsafe fn free<T: Send + 'static>(handle: Handle, _: Inside) {
         // SAFETY: the caller's promise.
         unsafe { Self::retire::<T>(&Self::pin(), handle, Grace::One) }
     }

@@ -4,7 +4,7 @@ use std::sync::atomic::{self, AtomicU64, Ordering};
 use std::{hint, ptr};
 
 use super::epoch::Kind::{Chore, Destructor};
-use super::{Address, Facade, Grace, Handle, Sealed, Site, epoch, slots};
+use super::{Address, Facade, Grace, Handle, Inside, Sealed, Site, epoch, slots};
 use crate::listing::slot::{Slot, SlotIndex};
 
 /// The facade for real threads.
@@ -101,7 +101,7 @@ impl Facade for Std {
     #[inline]
     unsafe fn retire<T: Send + 'static>(guard: &Self::Guard, handle: Handle, grace: Grace) {
         // SAFETY: the box is retired once, and the last grace period has passed.
-        let free = move || unsafe { Self::free::<T>(handle) };
+        let free = move || unsafe { Self::free::<T>(handle, Inside(())) };
         match grace {
             Grace::One => epoch::defer(guard, Chore, free),
             Grace::Two => epoch::defer(guard, Chore, move || {
@@ -116,7 +116,7 @@ impl Facade for Std {
     }
 
     #[inline]
-    unsafe fn free<T: Send + 'static>(handle: Handle) {
+    unsafe fn free<T: Send + 'static>(handle: Handle, _: Inside) {
         // SAFETY: the box is freed once, and nobody uses it any more.
         drop(unsafe { Box::from_raw(pointer::<T>(handle)) });
     }

@@ -46,7 +46,10 @@ enum Obstacle {
          threads share memory outside the facade, or the code is not deterministic"
     )]
     Hidden,
-    #[error("it may compare a handle that has been freed, and reuse of that is not searched")]
+    #[error(
+        "it may compare a handle that has been freed, and reuse of that is not searched \
+         (`opaque_handles` may help)"
+    )]
     Reuse,
 }
 

@@ -303,13 +303,14 @@ impl<'a> Pass<'a> {
             if !self.renumbering {
                 self.number(bits_of(self.world.memory.holders(block)));
             }
-            // Any use of a freed block fails, whatever it held.
+            // What was read from its plain fields may outlive it, in a thread or in another block.
+            let maker = self.world.trace.blocks[block.index()].maker;
+            self.number(maker.index());
+            if maker != ThreadId::MAIN {
+                self.path(content.from);
+            }
+            // Any use of a freed block's cells fails, whatever they held.
             if phase != Phase::Over || content.has_destructor || !reachable {
-                let maker = self.world.trace.blocks[block.index()].maker;
-                self.number(maker.index());
-                if maker != ThreadId::MAIN {
-                    self.path(content.from);
-                }
                 for index in 0..self.out.in_blocks.len() {
                     let (home, word) = self.out.in_blocks[index];
                     if home == block {

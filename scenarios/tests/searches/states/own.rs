@@ -148,6 +148,50 @@ fn a_cycle_is_a_failure() {
     );
 }
 
+/// One word for all, whose value is in a block. A read takes a step after it has let that go.
+struct Boxed(Word);
+
+impl Default for Boxed {
+    fn default() -> Self {
+        Self(F::cell(0, Site::FIELD))
+    }
+}
+
+impl Quirk for Boxed {
+    fn read(&self, word: &Word) -> u64 {
+        let guard = F::pin();
+        let value = match F::load(&self.0, Site::FIELD) {
+            0 => 0,
+            // SAFETY: a handle in the cell is not retired, and this thread is pinned.
+            bits => *unsafe { F::resolve::<u64>(Handle::of(bits)) },
+        };
+        drop(guard);
+        value + F::load(word, Site::PEEK)
+    }
+
+    fn write(&self, _: &Word, value: u64) {
+        let (guard, old) = (F::pin(), F::load(&self.0, Site::FIELD));
+        let new = (value > 0).then(|| F::allocate(|| value).bits());
+        F::store(&self.0, new.unwrap_or(0), Site::FIELD);
+        if old != 0 {
+            // SAFETY: there is one writer, which has taken it out of the cell.
+            unsafe { F::retire::<u64>(&guard, Handle::of(old), Grace::One) };
+        }
+    }
+}
+
+#[test]
+fn what_was_read_from_a_block_is_part_of_the_state_after_it_is_freed() {
+    let threads = r#"[["write a 1", "write a 2", "write a 0"], ["read a"]]"#;
+    let boxed = algorithm::<Boxed>().opaque_handles();
+    assert!(assert_agree(&case(&boxed, threads), &threads).exhaustive());
+
+    // A stray child leads to its descriptor, which its maker knew through a child that is freed.
+    let threads = r#"[["mcas b:0->0 a:0->1"], ["mcas a:1->1 b:1->1"], ["mcas b:1->1"]]"#;
+    let feldman = mcas_scenarios::algorithm("feldman").unwrap();
+    assert!(run(&Search::states(), &case(&feldman, threads)).exhaustive());
+}
+
 /// A write that makes a block, and for a while shows its handle, shifted left, in a cell.
 struct Showing<const SHIFT: u32>(Word);
 
