@@ -13,7 +13,7 @@ use super::world::{self, World};
 use crate::record::access::{
     Deed, Detail, Pointer, SourceLine, Touch, TouchKind, WordKind, may_be_address,
 };
-use crate::record::ending::{Awaited, Clash, Ending, Wait};
+use crate::record::ending::{Awaited, Clash, Ending, Shortcut, Wait};
 use crate::record::history::{Entry, Op, Output};
 use crate::record::ids::{ThreadId, Time, WordId};
 use crate::record::schedule::Pick;
@@ -251,15 +251,26 @@ impl World {
             if left != found && !behind && !own.loops.is_muted() {
                 state.change(thread, turn);
             }
+            if left != found && behind {
+                state.undercut = true;
+                if state.stored_in_wait {
+                    self.trace.shortcut = Some(Shortcut::ChangingLoop);
+                }
+            }
             let seen = source
                 .filter(|_| !wrote)
                 .map_or(turn, |(_, write)| write.turn);
+            let before = own.repeats.and_then(|i| own.loops.visits.get(i));
+            let learnt = before.is_none_or(|visit| {
+                visit.found != found || is_sync && state.changed_since(thread, visit.turn)
+            });
             let step = Seen {
                 turn,
                 found,
                 left,
                 seen,
                 behind,
+                learnt,
                 only_reads: !wrote && !is_sync,
                 times_out: matches!(access.kind, Kind::Sync(_, Latitude::TimesOut)),
             };

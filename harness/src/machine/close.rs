@@ -215,7 +215,7 @@ impl Machine {
         let parts = self.choices.rchunks((self.bound / PARTS).max(1));
         let threads = |part: &[Choice]| part.iter().map(|choice| choice.thread).collect();
         let has_all = |part| self.paused.minus(threads(part)).is_empty();
-        self.paused.iter().count() > 1 && parts.take(PARTS).all(has_all)
+        self.paused.iter().count() > 1 && parts.len() >= PARTS && parts.take(PARTS).all(has_all)
     }
 
     /// Holds back the thread that is about to use `block`, and lets the others free it.

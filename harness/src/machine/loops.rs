@@ -32,6 +32,8 @@ pub(super) struct Visit {
     pub seen: Turn,
     /// Whether a newer write was there.
     pub behind: bool,
+    /// Whether it may have learnt something that the step before it from this place did not.
+    pub learnt: bool,
     /// Whether it was an atomic access that wrote nothing, and whether a wait with a time limit.
     pub only_reads: bool,
     pub times_out: bool,
@@ -42,8 +44,8 @@ pub(super) struct Visit {
     count: u32,
     /// Whether it is in the loop that the thread is known to wait in.
     pub watched: bool,
-    /// Whether the next step from here may find the same again only in the newest write.
-    pub impatient: bool,
+    /// Whether the next step from here is its first since the thread fell asleep.
+    pub due: bool,
 }
 
 /// The turns of one length that have ended in a row at one place.
@@ -62,6 +64,7 @@ pub(super) struct Seen {
     pub left: u64,
     pub seen: Turn,
     pub behind: bool,
+    pub learnt: bool,
     pub only_reads: bool,
     pub times_out: bool,
 }
@@ -82,6 +85,8 @@ pub(super) struct Loops {
     /// Up to this ordinal it is known to be on its way out of a loop.
     pub trusted: u32,
     pub naps: u32,
+    /// Whether a step that is due may find the same again only in the newest write.
+    pub impatient: bool,
     /// How many words the run had at its last nap.
     pub words: usize,
 }
@@ -135,13 +140,14 @@ impl Loops {
             found: step.found,
             seen: step.seen,
             behind: step.behind,
+            learnt: step.learnt,
             only_reads: step.only_reads,
             times_out: step.times_out,
             net: self.net,
             turns: old.map_or(Turns::default(), |old| self.turns(old)),
             count: old.map_or(0, |old| old.count + 1),
             watched: old.is_some_and(|old| old.watched),
-            impatient: false,
+            due: false,
         };
         self.ordinal += 1;
         let weight = mix(0, access.word.index() as u64) | 1;

@@ -559,6 +559,7 @@ impl Machine {
         if self.ready.is_empty() {
             let impatient = self
                 .gated
+                .minus(self.asleep)
                 .iter()
                 .filter(|&t| w.gives_up(t, self.pending(t)));
             self.giving_up = impatient.min_by_key(|thread| self.turns[thread.index()]);

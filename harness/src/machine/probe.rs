@@ -4,10 +4,9 @@
 //! none of this, only that a thread which waits is not enabled. What the thread finds when it is
 //! alone is always a real execution, since unsafe code may rely on that.
 
-use super::loops::Loops;
+use super::loops::{Loops, mix};
 use super::solo::Probe;
 use super::{Machine, world};
-use crate::record::ending::Shortcut;
 use crate::record::ids::ThreadId;
 use crate::record::schedule::Choice;
 
@@ -91,11 +90,14 @@ impl Machine {
         let Some(key) = world::with(|w| w.suspicion(thread, pending)) else {
             return;
         };
+        // Where no thread may wait, one that does so in an earlier schedule of this run is blocked.
+        let early = world::with(|w| !w.outline.waits && w.could_be_early(thread));
+        let key = mix(key, early.into());
         let Some(answer) = self.answers.get(&key) else {
             if self.rewinding {
                 return;
             }
-            let answer = self.probe(thread);
+            let answer = self.probe(thread, if early { self.bound } else { 0 });
             self.answers.insert(key, answer);
             return self.rewind();
         };
@@ -103,17 +105,15 @@ impl Machine {
             let state = &mut w.threads[thread.index()];
             match answer {
                 Answer::Leaves(steps) => state.loops.trusted = state.loops.ordinal + steps + 1,
+                Answer::Stays { .. } if early => self.quiet = self.bound + 1,
                 Answer::Stays {
                     steps,
                     rest,
                     changes,
                 } if *rest == state.repeats || !w.outline.waits => {
-                    w.doze(thread, steps);
+                    w.doze(thread, steps, *changes);
                     if w.outline.waits {
                         self.asleep.insert(thread);
-                    }
-                    if *changes {
-                        w.trace.shortcut = Some(Shortcut::ChangingLoop);
                     }
                 }
                 Answer::Stays { .. } => {}
@@ -122,7 +122,8 @@ impl Machine {
         self.refresh();
     }
 
-    fn probe(&mut self, thread: ThreadId) -> Answer {
+    /// A thread that stays has taken at least this many `steps`.
+    fn probe(&mut self, thread: ThreadId, steps: usize) -> Answer {
         let (head, start) = world::with(|w| {
             (w.probe, w.recording) = (Some(Probe::new(w.values.len())), false);
             let state = &w.threads[thread.index()];
@@ -137,7 +138,8 @@ impl Machine {
             let stays = world::with(|w| {
                 let (state, probe) = (&w.threads[thread.index()], w.probe.as_mut()?);
                 let at_head = state.repeats == head && pending.word().is_some();
-                (at_head && turns.count(&state.loops, probe) > WAITING_TURNS)
+                let enough = (state.loops.ordinal - start) as usize >= steps;
+                (at_head && turns.count(&state.loops, probe) > WAITING_TURNS && enough)
                     .then(|| stays(&state.loops, start, turns.changes))
             });
             match stays {

@@ -3,6 +3,7 @@
 use super::loops::{Visit, mix};
 use super::pending::{Pending, Way};
 use super::world::World;
+use crate::record::ending::Shortcut;
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::schedule::Pick;
 
@@ -95,14 +96,51 @@ impl World {
     }
 
     /// `thread` is at the head of a loop of these steps, which it does not leave by itself.
-    pub fn doze(&mut self, thread: ThreadId, steps: &[usize]) {
+    ///
+    /// A stale read that finds the same again is no longer tried, or the loop would never end. But one
+    /// step may need that for another to learn something, so a loop of several first has an idle turn.
+    pub fn doze(&mut self, thread: ThreadId, steps: &[usize], changes: bool) {
         let loops = &mut self.threads[thread.index()].loops;
+        let (mut learnt, mut writes, mut undercut) = (false, false, false);
         for (i, visit) in loops.visits.iter_mut().enumerate() {
             visit.watched = steps.contains(&i);
-            visit.impatient = visit.watched;
+            visit.due = visit.watched;
+            if visit.watched {
+                learnt |= visit.learnt;
+                writes |= !visit.only_reads && !matches!(visit.pending, Pending::Sync(..));
+                let word = self.words.at(visit.word);
+                word.stored_in_wait |= matches!(visit.pending, Pending::Store(_));
+                undercut |= word.undercut && word.stored_in_wait;
+            }
         }
         loops.naps += 1;
+        loops.impatient = !learnt || steps.len() == 1 || changes || writes && loops.is_muted();
         loops.words = self.values.len();
+        if changes || undercut {
+            self.trace.shortcut = Some(Shortcut::ChangingLoop);
+        }
+    }
+
+    /// Whether a stale access to `word` may serve a store that is due, and has a change to undo.
+    pub fn has_store_due(&self, thread: ThreadId, word: WordId) -> bool {
+        self.watched(thread).any(|visit| {
+            let stores = visit.word != word && matches!(visit.pending, Pending::Store(_));
+            visit.due && stores && self.has_changed(thread, visit)
+        })
+    }
+
+    /// Whether every newer write that the turn which `thread` has just ended has passed over could as
+    /// well be yet to come. Then the loop waits for other threads, and not only for memory.
+    pub fn could_be_early(&mut self, thread: ThreadId) -> bool {
+        let state = &self.threads[thread.index()];
+        let start = state.repeats.map_or(0, |i| state.loops.visits[i].ordinal);
+        let clock = self.causality.clock(thread);
+        let mut atomics = state.loops.since(start).map(|(_, visit)| visit);
+        atomics.all(|visit| {
+            matches!(visit.pending, Pending::Sync(..))
+                || self.graph.newer(visit.word, visit.seen)
+                    <= self.graph.overtakable(visit.word, clock)
+        })
     }
 
     fn watched(&self, thread: ThreadId) -> impl Iterator<Item = &Visit> {
@@ -145,7 +183,7 @@ impl World {
             if std::mem::take(&mut visit.watched) && muted && visit.seen == visit.turn {
                 self.words.at(visit.word).change(thread, self.turn);
             }
-            visit.impatient = false;
+            visit.due = false;
         }
         loops.naps = 0;
     }

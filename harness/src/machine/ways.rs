@@ -92,10 +92,13 @@ impl World {
         let access = state.access.filter(|_| pending.word().is_some());
         if let Some(access) = access.filter(|a| self.weak && !matches!(a.kind, Kind::Sync(..))) {
             let visit = state.repeats.map(|i| &state.loops.visits[i]);
-            let outstayed = visit.filter(|visit| visit.impatient);
+            let outstayed = visit.filter(|visit| visit.due);
+            let impatient = outstayed.is_some()
+                && state.loops.impatient
+                && !self.has_store_due(thread, access.word);
             let is_idle = |way: &Way, found| {
                 let unnoticed = way.writes && state.loops.is_muted();
-                outstayed.is_some_and(|visit| visit.found == found || unnoticed)
+                outstayed.is_some_and(|visit| impatient && visit.found == found || unnoticed)
             };
             let wanted = |way: &Way, found: u64| {
                 let newest = way.pick.index() == 0;

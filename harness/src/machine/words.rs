@@ -20,6 +20,10 @@ pub(super) struct Word {
     pub open: Vec<Touch>,
     /// A hash of all that its last writer had seen, for the plain memory that it is or guards.
     pub provenance: u64,
+    /// Under weak memory, whether a change has been placed before its newest write, and whether a
+    /// waiting loop stores to it. With both, a turn that seemed idle may not have been.
+    pub undercut: bool,
+    pub stored_in_wait: bool,
     /// Its last change and who made it, and the last change by any other thread.
     changes: (Turn, Option<ThreadId>, Turn),
 }

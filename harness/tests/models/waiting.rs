@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use mcas_harness::cell::Cell;
 use mcas_harness::sync::{Arc, AtomicBool, AtomicU64, Condvar, Mutex, mpsc, spin_loop};
-use mcas_harness::{FailureKind, Search, future, thread};
+use mcas_harness::{FailureKind, Search, Test, future, thread};
 
-use crate::{assert_has, fails_everywhere, model, outcomes, passes, passes_everywhere};
+use crate::{assert_has, fails, fails_everywhere, model, outcomes, passes, passes_everywhere};
 
 fn exhaustive() -> [Search; 2] {
     [Search::check(), Search::check().weak()]
@@ -288,4 +288,125 @@ fn a_thread_that_is_run_alone_finds_only_what_it_really_could() {
     });
     passes(&Search::check().weak(), &case);
     assert!(!WON_TWICE.load(Relaxed));
+}
+
+#[test]
+fn a_poller_can_see_every_value_of_one_word_while_it_waits_for_another() {
+    for search in exhaustive() {
+        let (seen, run) = outcomes(&search, || {
+            let (word, stop) = (AtomicU64::new(0), AtomicBool::new(false));
+            thread::scope(|scope| {
+                scope.spawn(|| {
+                    (1..=4).for_each(|value| word.store(value, Relaxed));
+                    stop.store(true, Relaxed);
+                });
+                let mut values = 0_u32;
+                while !stop.load(Relaxed) {
+                    values |= 1 << word.load(Relaxed);
+                    spin_loop();
+                }
+                values
+            })
+        });
+        assert_eq!((seen.len(), run.exhaustive()), (32, true));
+    }
+}
+
+#[test]
+fn a_loop_that_stores_can_undo_each_change_or_is_not_exhaustive() {
+    let heartbeat = |most: usize| {
+        model(move || {
+            let (beat, stop) = (AtomicBool::new(false), AtomicBool::new(false));
+            thread::scope(|scope| {
+                scope.spawn(|| {
+                    while !stop.load(SeqCst) {
+                        beat.store(true, SeqCst);
+                    }
+                });
+                let beats = (0..4).filter(|_| beat.swap(false, SeqCst)).count();
+                stop.store(true, SeqCst);
+                assert!(beats <= most);
+            });
+        })
+    };
+    for search in exhaustive() {
+        fails(&search, &heartbeat(3), FailureKind::Panic);
+    }
+    assert!(!passes(&Search::check().weak(), &heartbeat(4)).exhaustive());
+}
+
+#[test]
+fn a_loop_that_times_out_for_ever_is_a_deadlock() {
+    const MOMENT: Duration = Duration::from_millis(1);
+    let waits: [fn(); 3] = [
+        || {
+            let flag = AtomicBool::new(false);
+            while !flag.load(Relaxed) {
+                thread::park_timeout(MOMENT);
+            }
+        },
+        || {
+            let (_sender, receiver) = mpsc::channel::<()>();
+            while receiver.recv_timeout(MOMENT).is_err() {}
+        },
+        || {
+            let (lock, condvar) = (Mutex::new(false), Condvar::new());
+            let mut ready = lock.lock().unwrap();
+            while !*ready {
+                ready = condvar.wait_timeout(ready, MOMENT).unwrap().0;
+            }
+        },
+    ];
+    for wait in waits {
+        for search in exhaustive() {
+            fails(&search, &model(wait), FailureKind::Deadlock);
+        }
+    }
+}
+
+#[test]
+fn a_test_that_spins_is_blocked_under_weak_memory_too() {
+    let both = |operation: fn(&AtomicU64, bool)| {
+        Test::new("spins", AtomicU64::default, move |word, &first: &bool| {
+            operation(word, first)
+        })
+        .thread([true])
+        .thread([false])
+        .against((), |(), _| ())
+    };
+    let spinning = [
+        both(|lock, _| {
+            while lock.swap(1, Acquire) == 1 {}
+            lock.store(0, Release);
+        }),
+        both(|tickets, _| {
+            let ticket = tickets.fetch_add(16, Relaxed) / 16;
+            while tickets.load(Acquire) % 16 != ticket {}
+            tickets.fetch_add(1, Release);
+        }),
+        both(|flag, first| {
+            if first {
+                flag.store(1, Release);
+            }
+            while flag.load(Acquire) == 0 {}
+        }),
+    ];
+    for case in &spinning {
+        let text = fails(&Search::check().weak(), case, FailureKind::Blocked);
+        assert!(!text.contains("stale"), "{text}");
+    }
+}
+
+#[test]
+fn a_test_that_waits_only_for_a_write_that_has_been_made_is_not_blocked() {
+    let words = || (AtomicBool::new(false), AtomicBool::new(false));
+    let case = Test::new("lags", words, |(data, flag), &writes: &bool| {
+        if writes {
+            data.store(true, Relaxed);
+            flag.store(true, Relaxed);
+        }
+        while flag.load(Relaxed) && !data.load(Relaxed) {}
+    });
+    let case = case.thread([true]).thread([false]).against((), |(), _| ());
+    assert!(passes(&Search::check().weak(), &case).exhaustive());
 }

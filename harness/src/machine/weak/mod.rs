@@ -259,6 +259,13 @@ impl Graph {
         writes - 1 - self.highest[word.index()].place()
     }
 
+    /// How many writes of `word` come after the one that was made in this turn.
+    pub fn newer(&self, word: WordId, turn: Turn) -> usize {
+        let order = self.orders.get(word.index()).map_or(&[][..], |o| &o.0);
+        let later = order.iter().rev().take_while(|write| write.turn != turn);
+        later.count()
+    }
+
     /// Whether a CAS that expects `value` might succeed on an older write of `word` than the newest.
     #[inline]
     pub fn has_room_after(&self, word: WordId, value: u64) -> bool {
