@@ -54,17 +54,19 @@ fn take(thread: ThreadId, access: &Access, new: New<'_>) -> Done {
 /// The same for a cell of the facade, which is quick in a run with nothing that orderings could
 /// matter to. Returns the value found.
 #[inline]
-pub(crate) fn step_on_cell(access: Access, new: u64) -> u64 {
+pub(crate) fn step_on_cell(access: &Access, new: u64) -> u64 {
     let thread = me();
-    settle(thread);
-    if world::with(|w| w.causal) {
-        return step(access, &|_, _| new).found;
+    if world::with(|w| w.causal || w.unsettled(thread)) {
+        settle(thread);
+        if world::with(|w| w.causal) {
+            return step(*access, &|_, _| new).found;
+        }
     }
     fiber::suspend(Pause::Before(access.pending()));
-    let found = world::with(|w| (!w.causal).then(|| w.perform_alone(thread, &access, new)));
+    let found = world::with(|w| (!w.causal).then(|| w.perform_alone(thread, access, new)));
     match found {
         Some(found) => found.unwrap_or_else(|ending| stop(ending)),
-        None => take(thread, &access, &|_, _| new).found,
+        None => take(thread, access, &|_, _| new).found,
     }
 }
 
@@ -156,11 +158,13 @@ impl World {
 
     #[inline]
     fn use_cell(&mut self, thread: ThreadId, access: &Access) -> Result<(), Box<Ending>> {
-        let block = self.trace.cells[access.word.index()].block;
-        // The step's own tick comes next.
-        block.map_or(Ok(()), |block| {
-            self.record_use(thread, block, Some(access.site), self.trace.ticks.len())
-        })
+        match self.trace.cells[access.word.index()].block {
+            // The step's own tick comes next.
+            Some(block) => {
+                self.record_use(thread, block, Some(access.site), self.trace.ticks.len())
+            }
+            None => Ok(()),
+        }
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use crate::record::trace::Use;
 impl World {
     /// Records a use in `tick` of a block's cell at `site`, or of its plain fields. Fails if the
     /// block could be freed first, however this schedule goes on.
-    #[inline]
+    #[inline(always)]
     pub fn record_use(
         &mut self,
         thread: ThreadId,
@@ -46,6 +46,7 @@ impl World {
 
     /// Whether it is protected is known only when the run is over. Whether the block's making
     /// happens before it is known now.
+    #[inline(never)]
     fn record_weak_use(
         &mut self,
         thread: ThreadId,

@@ -303,6 +303,9 @@ impl Machine {
     pub fn ways(&self, thread: ThreadId, since: Turn, bound: Option<usize>, ways: &mut Vec<Way>) {
         let (pending, first) = (self.pending(thread), ways.len());
         world::with(|w| {
+            if !w.may_fork(pending) {
+                return ways.push(Pick::USUAL.into());
+            }
             let spurious = self.toll.spurious < w.outline.spurious;
             w.ways(thread, pending, (since, spurious), ways);
             if ways.len() <= first + 1 || ways[first].pick != Pick::USUAL {
@@ -386,11 +389,17 @@ impl Machine {
             self.strayed = true;
             return false;
         }
-        if choice.pick != Pick::USUAL || self.dice.is_some() {
+        if choice.pick != Pick::USUAL || self.dice.is_some() && self.may_fork(choice.thread) {
             choice.pick = self.possible_pick(choice);
         }
         self.run(choice);
         true
+    }
+
+    /// Whether the next tick of `thread` may have more than one way.
+    #[inline]
+    fn may_fork(&self, thread: ThreadId) -> bool {
+        world::with(|w| w.may_fork(self.pending(thread)))
     }
 
     fn possible_pick(&mut self, wanted: Choice) -> Pick {

@@ -15,15 +15,20 @@ pub(crate) fn me() -> ThreadId {
 }
 
 /// Makes a tick of an unpin or a grace period that was waiting for one.
-#[inline]
+#[inline(always)]
 pub(super) fn settle(thread: ThreadId) {
     if world::with(|w| w.unsettled(thread)) {
-        fiber::suspend(Pause::Before(Pending::Unpin));
-        world::with(|w| {
-            w.tick(thread, Action::Unpin);
-            w.settle(thread);
-        });
+        take_unpin_tick(thread);
     }
+}
+
+#[cold]
+fn take_unpin_tick(thread: ThreadId) {
+    fiber::suspend(Pause::Before(Pending::Unpin));
+    world::with(|w| {
+        w.tick(thread, Action::Unpin);
+        w.settle(thread);
+    });
 }
 
 /// Announces `pending`, and returns when the thread is chosen to do it.

@@ -4,8 +4,13 @@
 //! none of this, only that a thread which waits is not enabled. What the thread finds when it is
 //! alone is always a real execution, since unsafe code may rely on that.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::loops::{Loops, mix};
 use super::solo::Probe;
+use super::waiting::Suspicion;
 use super::{Machine, world};
 use crate::record::ids::ThreadId;
 use crate::record::schedule::Choice;
@@ -17,6 +22,8 @@ pub(crate) const WAITING_TURNS: u32 = 300;
 const REAL_TURNS: u32 = 3;
 /// A thread that has taken this many ticks alone is taken to be getting somewhere.
 const MOST_TICKS: usize = 1 << 20;
+/// A thread whose turn takes this many times the steps of the first has gone on to another loop.
+const LONGER_TURN: u32 = 64;
 /// How many answers are kept.
 const MOST_ANSWERS: usize = 1 << 18;
 
@@ -31,6 +38,23 @@ pub(super) enum Answer {
         rest: Option<usize>,
         changes: bool,
     },
+}
+
+/// What is asked of a thread that may be waiting. No answer may depend on which run came first, or
+/// two jobs would not agree on what a schedule does.
+struct Question {
+    /// Whether its code goes on for ever while it finds the same. Many runs share that answer.
+    of_code: u64,
+    /// Whether memory lets it, if that takes stale accesses. The first few turns show that.
+    of_memory: Option<u64>,
+    /// A thread that stays takes at least this many steps.
+    steps: usize,
+}
+
+impl Question {
+    fn key(&self) -> u64 {
+        self.of_memory.unwrap_or(self.of_code)
+    }
 }
 
 /// The answer for a thread that has stayed in the loop that it was in at the step `start`.
@@ -87,19 +111,22 @@ impl Machine {
     #[inline]
     pub(super) fn watch(&mut self, thread: ThreadId) {
         let pending = self.pending(thread);
-        let Some(key) = world::with(|w| w.suspicion(thread, pending)) else {
+        let Some(Suspicion { key, stale }) = world::with(|w| w.suspicion(thread, pending)) else {
             return;
         };
         // Where no thread may wait, one that does so in an earlier schedule of this run is blocked.
         let early = world::with(|w| !w.outline.waits && w.could_be_early(thread));
-        let key = mix(key, early.into());
-        let Some(answer) = self.answers.get(&key) else {
-            if self.rewinding {
-                return;
+        let question = Question {
+            of_code: mix(key, u64::from(early) + 2 * u64::from(stale)),
+            of_memory: stale.then(|| FxBuildHasher.hash_one((key, &self.choices))),
+            steps: if early { self.bound } else { 0 },
+        };
+        let Some(answer) = self.answers.get(&question.key()) else {
+            if !self.rewinding && world::with(|w| w.way_to_stay(thread, pending)).is_some() {
+                self.settle(thread, &question);
+                self.rewind();
             }
-            let answer = self.probe(thread, if early { self.bound } else { 0 });
-            self.answers.insert(key, answer);
-            return self.rewind();
+            return;
         };
         world::with(|w| {
             let state = &mut w.threads[thread.index()];
@@ -122,27 +149,53 @@ impl Machine {
         self.refresh();
     }
 
-    /// A thread that stays has taken at least this many `steps`.
-    fn probe(&mut self, thread: ThreadId, steps: usize) -> Answer {
-        let (head, start) = world::with(|w| {
-            (w.probe, w.recording) = (Some(Probe::new(w.values.len())), false);
-            let state = &w.threads[thread.index()];
-            (state.repeats, state.loops.ordinal)
-        });
+    fn settle(&mut self, thread: ThreadId, question: &Question) {
         let mut turns = Turns::default();
+        let mut answer = if self.answers.contains_key(&question.of_code) {
+            self.probe(thread, &mut turns, (REAL_TURNS, 0))
+        } else {
+            self.probe(thread, &mut turns, (WAITING_TURNS, question.steps))
+        };
+        if turns.begun > REAL_TURNS {
+            answer = self
+                .answers
+                .entry(question.of_code)
+                .or_insert(answer)
+                .clone();
+        }
+        self.answers.insert(question.key(), answer);
+    }
+
+    /// Runs `thread` alone, until it leaves its loop or has had `enough` turns and steps.
+    fn probe(&mut self, thread: ThreadId, turns: &mut Turns, enough: (u32, usize)) -> Answer {
+        let (head, start, length) = world::with(|w| {
+            let state = &w.threads[thread.index()];
+            let turn = state.repeats.map_or(0, |i| state.loops.visits[i].ordinal);
+            (w.probe, w.recording) = (Some(Probe::new(w.values.len(), turn)), false);
+            (
+                state.repeats,
+                state.loops.ordinal,
+                state.loops.ordinal + 1 - turn,
+            )
+        });
         for _ in 0..MOST_TICKS {
             let pending = self.pending(thread);
             let goes_on = self.paused.contains(thread) && self.trouble.is_none();
             let next = world::with(|w| goes_on.then(|| w.way_to_stay(thread, pending))?);
             let Some(pick) = next else { break };
-            let stays = world::with(|w| {
+            let answer = world::with(|w| {
                 let (state, probe) = (&w.threads[thread.index()], w.probe.as_mut()?);
-                let at_head = state.repeats == head && pending.word().is_some();
-                let enough = (state.loops.ordinal - start) as usize >= steps;
-                (at_head && turns.count(&state.loops, probe) > WAITING_TURNS && enough)
-                    .then(|| stays(&state.loops, start, turns.changes))
+                let loops = &state.loops;
+                if state.repeats != head || pending.word().is_none() {
+                    let astray =
+                        loops.ordinal - turns.ordinal > LONGER_TURN * length && probe.period == 0;
+                    return astray.then(|| Answer::Leaves(turns.ordinal - start));
+                }
+                let steps = (loops.ordinal - start) as usize;
+                (turns.count(loops, probe) > enough.0 && steps >= enough.1)
+                    .then(|| stays(loops, start, turns.changes))
             });
-            match stays {
+            match answer {
                 Some(answer) => return answer,
                 None => self.tick(Choice { thread, pick }),
             }

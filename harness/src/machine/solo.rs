@@ -11,6 +11,8 @@ use crate::record::ids::WordId;
 pub(super) struct Probe {
     /// How many words the run had before.
     words: usize,
+    /// The ordinal of the first step of the suspected turn. No step from before it is made stale.
+    pub start: u32,
     /// How many more steps may be echoed, and the steps in a turn.
     pub echoes: u32,
     pub period: u32,
@@ -21,9 +23,10 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    pub fn new(words: usize) -> Self {
+    pub fn new(words: usize, start: u32) -> Self {
         Self {
             words,
+            start,
             echoes: 0,
             period: 0,
             contents: FxHashMap::default(),

@@ -7,6 +7,14 @@ use crate::record::ending::Shortcut;
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::schedule::Pick;
 
+/// A thread that may be in a waiting loop.
+pub(super) struct Suspicion {
+    /// A hash of all that decides whether its code would leave the loop.
+    pub key: u64,
+    /// Whether it takes stale accesses to stay. The whole run decides whether memory allows those.
+    pub stale: bool,
+}
+
 impl World {
     fn has_changed(&self, thread: ThreadId, visit: &Visit) -> bool {
         let word = self.words.get(visit.word);
@@ -56,6 +64,13 @@ impl World {
         if !self.is_behind(thread, &visit) {
             return Some(Pick::USUAL);
         }
+        if self
+            .probe
+            .as_ref()
+            .is_some_and(|probe| visit.ordinal < probe.start)
+        {
+            return None;
+        }
         let (access, mut ways) = (self.threads[thread.index()].access?, Vec::new());
         let state = (self.values[visit.word.index()], false);
         let alike = |_: &Way, found| !visit.only_reads || found == visit.found;
@@ -64,9 +79,9 @@ impl World {
         ways.last().map(|oldest| oldest.pick)
     }
 
-    /// If `thread` may be in a waiting loop, a hash of all that decides whether it would leave it.
+    /// Whether `thread` may be in a waiting loop.
     #[inline]
-    pub fn suspicion(&self, thread: ThreadId, pending: Pending) -> Option<u64> {
+    pub fn suspicion(&self, thread: ThreadId, pending: Pending) -> Option<Suspicion> {
         let state = &self.threads[thread.index()];
         let loops = &state.loops;
         let visit = loops
@@ -75,24 +90,21 @@ impl World {
             .filter(|visit| loops.suspects(visit))?;
         let mut turn = loops.since(visit.ordinal);
         let repeats = visit.pending == pending && self.repeated(thread, pending).is_some();
+        let stale = turn.clone().any(|(_, visit)| self.is_behind(thread, visit));
         // Where no thread may wait, a loop matters only if a stale read keeps it going.
-        let matters =
-            self.outline.waits || turn.clone().any(|(_, visit)| self.is_behind(thread, visit));
+        let matters = self.outline.waits || stale;
         if !repeats || !matters || !turn.all(|(_, visit)| self.can_repeat(thread, visit)) {
             return None;
         }
-        let state = |visit: &Visit| match visit.pending {
-            _ if !self.can_repeat(thread, visit) => 0,
+        let state = |other: &Visit| match other.pending {
+            _ if !self.can_repeat(thread, other) => 0,
+            _ if other.ordinal < visit.ordinal && self.is_behind(thread, other) => 0,
             Pending::Sync(word, _) => 2 + self.values[word.index()],
             _ => 1,
         };
-        Some(
-            loops
-                .visits
-                .iter()
-                .map(state)
-                .fold(mix(loops.hash, thread.index() as u64), mix),
-        )
+        let states = loops.visits.iter().map(state);
+        let key = states.fold(mix(loops.hash, thread.index() as u64), mix);
+        Some(Suspicion { key, stale })
     }
 
     /// `thread` is at the head of a loop of these steps, which it does not leave by itself.

@@ -79,6 +79,18 @@ impl World {
         Some(self.graph.overtakable(word, self.causality.clock(thread)))
     }
 
+    /// Whether `pending` may have more than one way. It is quick, and errs towards yes.
+    #[inline]
+    pub fn may_fork(&self, pending: Pending) -> bool {
+        match pending {
+            _ if self.causal => true,
+            Pending::Cas(word, expected) => {
+                self.memory.may_alias(expected, self.values[word.index()])
+            }
+            pending => matches!(pending, Pending::Allocate | Pending::Wake),
+        }
+    }
+
     /// Adds the ways of `pending`, the usual one first. Under weak memory a read takes no write
     /// from before the turn `since`.
     pub fn ways(

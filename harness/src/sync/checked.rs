@@ -49,7 +49,7 @@ impl CheckedCell {
             site,
             source: Some(Location::caller()),
         };
-        access::step_on_cell(access, new)
+        access::step_on_cell(&access, new)
     }
 }
 

@@ -50,6 +50,14 @@ fn results_do_not_depend_on_the_number_of_jobs() {
 }
 
 #[test]
+fn whether_a_retry_can_stay_stale_does_not_depend_on_which_job_asks() {
+    let case = case("duel-two-words", "reuse");
+    let [one, many] = [1, 3].map(|jobs| run(&Search::check().weak().jobs(jobs), &case));
+    assert!(one.exhaustive() && one.failure().is_none());
+    assert_eq!(results(&one), results(&many));
+}
+
+#[test]
 fn merged_shards_are_the_whole() {
     for case in [
         case("duel", "harris"),
