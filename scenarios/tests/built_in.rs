@@ -11,6 +11,45 @@ const UNBOUNDED_RUNS: usize = 70;
 /// `check` is exhaustive if that takes at most this many runs, and bounded otherwise.
 const AFFORDABLE_RUNS: usize = 20_000;
 
+/// The bounds that follow from that, by scenario. Finding them takes as long as the searches.
+const KNOWN_BOUNDS: &[(&str, usize, &[&str])] = &[
+    ("duel-two-words", 4, &["swift"]),
+    ("nested-helping", 3, &["harris"]),
+    ("nested-helping", 4, &["swift"]),
+    ("opposite-orders", 4, &["swift"]),
+    ("ring", 2, &["feldman", "reuse"]),
+    (
+        "ring",
+        3,
+        &["guerraoui", "harris", "harris-opportunistic", "swift"],
+    ),
+    ("stale-tag", 3, &["feldman"]),
+    (
+        "stale-tag",
+        4,
+        &[
+            "guerraoui",
+            "harris",
+            "harris-opportunistic",
+            "reuse",
+            "swift",
+        ],
+    ),
+    ("stale-verdict", 3, &["guerraoui", "harris"]),
+    ("stale-verdict", 4, &["reuse"]),
+    (
+        "three-mcas",
+        3,
+        &["guerraoui", "harris", "harris-opportunistic", "reuse"],
+    ),
+    ("three-mcas", 4, &["swift"]),
+    ("three-way", 3, &["harris"]),
+    ("toggle", 4, &["reuse", "swift"]),
+    ("write-meets-mcas", 4, &["swift"]),
+    ("write-meets-reuse", 4, &["reuse", "swift"]),
+    ("write-skew", 4, &["reuse", "swift"]),
+];
+
 /// The preemption bound under weak memory.
 const WEAK_BOUND: usize = 1;
 
@@ -19,6 +58,13 @@ fn loom_bound(scenario: &Scenario, case: &Case) -> Option<usize> {
         ..=2 => Search::affordable_bound(case, UNBOUNDED_RUNS).map(|_| 3),
         _ => Some(2),
     }
+}
+
+fn known_bound(scenario: &str, algorithm: &str) -> Option<usize> {
+    let mut rows = KNOWN_BOUNDS.iter();
+    let row =
+        rows.find(|(name, _, algorithms)| *name == scenario && algorithms.contains(&algorithm));
+    row.map(|&(_, bound, _)| bound)
 }
 
 fn passes(search: Search, bound: Option<usize>, case: &Case) {
@@ -49,12 +95,10 @@ fn main() {
                 passes(Search::loom(), bound, &case);
                 Ok(())
             }));
+            let known = known_bound(scenario.name(), algorithm.name());
             trials.push(Trial::test(format!("check::{name}"), move || {
-                passes(
-                    Search::check(),
-                    Search::affordable_bound(&checked, AFFORDABLE_RUNS),
-                    &checked,
-                );
+                let bound = known.or_else(|| Search::affordable_bound(&checked, AFFORDABLE_RUNS));
+                passes(Search::check(), bound, &checked);
                 Ok(())
             }));
         }
