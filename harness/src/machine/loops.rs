@@ -4,7 +4,7 @@
 //! it by running the thread alone, and remembers the answer by a hash of all that the thread has
 //! seen.
 
-use super::pending::{Access, Pending, Turn};
+use super::pending::{Access, Kind, Pending, Turn};
 use crate::record::access::may_be_address;
 use crate::record::ids::WordId;
 
@@ -34,6 +34,8 @@ pub(super) struct Visit {
     pub behind: bool,
     /// Whether it may have learnt something that the step before it from this place did not.
     pub learnt: bool,
+    /// Whether it changed an atomic. Others can see that, even if a later step changes it back.
+    pub alters: bool,
     /// Whether it was an atomic access that wrote nothing, and whether a wait with a time limit.
     pub only_reads: bool,
     pub times_out: bool,
@@ -84,7 +86,11 @@ pub(super) struct Loops {
     pub hinted: u32,
     /// Up to this ordinal it is known to be on its way out of a loop.
     pub trusted: u32,
+    /// How often it has been found to be so.
+    pub acquittals: u32,
     pub naps: u32,
+    /// The step before which it last fell asleep.
+    pub rest: Option<usize>,
     /// Whether a step that is due may find the same again only in the newest write.
     pub impatient: bool,
     /// How many words the run had at its last nap.
@@ -141,6 +147,7 @@ impl Loops {
             seen: step.seen,
             behind: step.behind,
             learnt: step.learnt,
+            alters: step.left != step.found && !matches!(access.kind, Kind::Sync(..)),
             only_reads: step.only_reads,
             times_out: step.times_out,
             net: self.net,

@@ -102,6 +102,7 @@ pub struct Machine {
     code: Option<Executable>,
     answers: FxHashMap<u64, probe::Answer>,
     rewinding: bool,
+    stale_suspicions: u32,
     /// Hashes of all that threads had seen, when they waited and got nowhere with more time.
     hopeless: FxHashSet<u64>,
     watcher: Option<strays::Watcher>,
@@ -151,6 +152,7 @@ impl Machine {
         } = code;
         death::begin(label);
         self.choices.clear();
+        self.stale_suspicions = 0;
         world::with(|w| w.reset(outline, !self.unrecorded));
         heap::clear();
         (self.paused, self.gated, self.asleep) = Default::default();
@@ -322,7 +324,7 @@ impl Machine {
                 ways.extract_if(first + 1.., too_dear).for_each(drop);
             }
             // A loop that was not recognised must still see the newest write before its time is up.
-            if w.weak && 2 * self.quiet > self.bound && ways.len() > first + 1 {
+            if w.weak && self.is_hurried() && ways.len() > first + 1 {
                 ways.truncate(first + 1);
                 w.trace.shortcut = Some(Shortcut::LongLoop);
             }
@@ -375,7 +377,10 @@ impl Machine {
         self.choices.push(choice);
         self.turns[choice.thread.index()] = self.choices.len() as Turn;
         self.tick(choice);
-        if self.watches && self.enabled().contains(choice.thread) {
+        // A thread that is blocked may be in a loop of waits that time out.
+        let live =
+            |all: ThreadSet| !all.is_empty() && all.union(self.gated).contains(choice.thread);
+        if self.watches && live(self.enabled()) {
             self.watch(choice.thread);
         }
     }

@@ -5,6 +5,7 @@
 //! alone is always a real execution, since unsafe code may rely on that.
 
 use std::hash::BuildHasher;
+use std::rc::Rc;
 
 use rustc_hash::FxBuildHasher;
 
@@ -12,6 +13,7 @@ use super::loops::{Loops, mix};
 use super::solo::Probe;
 use super::waiting::Suspicion;
 use super::{Machine, world};
+use crate::record::ending::Shortcut;
 use crate::record::ids::ThreadId;
 use crate::record::schedule::Choice;
 
@@ -24,6 +26,11 @@ const REAL_TURNS: u32 = 3;
 const MOST_TICKS: usize = 1 << 20;
 /// A thread whose turn takes this many times the steps of the first has gone on to another loop.
 const LONGER_TURN: u32 = 64;
+/// Each suspicion that rests on a stale access costs a run. After this many, a run has no more of those.
+const MOST_STALE_SUSPICIONS: u32 = 64;
+/// A thread that was found this often not to wait is suspected ever more rarely, or two that undo each
+/// other's work would cost a run for each turn.
+const MANY_ACQUITTALS: u32 = 32;
 /// How many answers are kept.
 const MOST_ANSWERS: usize = 1 << 18;
 
@@ -34,7 +41,7 @@ pub(super) enum Answer {
     Leaves(u32),
     /// It goes round these of its recent steps, and can sleep before the one at `rest`.
     Stays {
-        steps: Box<[usize]>,
+        steps: Rc<[usize]>,
         rest: Option<usize>,
         changes: bool,
     },
@@ -60,7 +67,7 @@ impl Question {
 /// The answer for a thread that has stayed in the loop that it was in at the step `start`.
 fn stays(loops: &Loops, start: u32, changes: bool) -> Answer {
     let mut visits = loops.since(start + 1);
-    let steps: Box<[usize]> = visits.clone().map(|(i, _)| i).collect();
+    let steps: Rc<[usize]> = visits.clone().map(|(i, _)| i).collect();
     // A loop holds no lock in a wait that has a time limit, or else at its head.
     let timed = visits.find(|(_, visit)| visit.times_out).map(|(i, _)| i);
     let rest = timed.or(steps.first().copied());
@@ -114,6 +121,17 @@ impl Machine {
         let Some(Suspicion { key, stale }) = world::with(|w| w.suspicion(thread, pending)) else {
             return;
         };
+        self.stale_suspicions += u32::from(stale);
+        if let Some((steps, at_rest)) = world::with(|w| w.habit(thread)) {
+            if at_rest {
+                self.take_shortcut(Shortcut::LongLoop);
+                self.put_to_sleep(thread, &steps, false);
+            }
+            return;
+        }
+        if stale && self.is_hurried() {
+            return;
+        }
         // Where no thread may wait, one that does so in an earlier schedule of this run is blocked.
         let early = world::with(|w| !w.outline.waits && w.could_be_early(thread));
         let question = Question {
@@ -128,25 +146,41 @@ impl Machine {
             }
             return;
         };
+        let (at, waits) = world::with(|w| (w.threads[thread.index()].repeats, w.outline.waits));
+        match answer.clone() {
+            Answer::Leaves(steps) => world::with(|w| {
+                let loops = &mut w.threads[thread.index()].loops;
+                loops.acquittals += 1;
+                let often = loops.acquittals > MANY_ACQUITTALS;
+                let grace = if often { self.quiet as u32 / 16 } else { 0 };
+                loops.trusted = loops.ordinal + steps + 1 + grace;
+            }),
+            Answer::Stays { .. } if early => self.quiet = self.bound + 1,
+            Answer::Stays {
+                steps,
+                rest,
+                changes,
+            } if rest == at || !waits => {
+                self.put_to_sleep(thread, &steps, changes);
+            }
+            Answer::Stays { .. } => {}
+        }
+    }
+
+    fn put_to_sleep(&mut self, thread: ThreadId, steps: &[usize], changes: bool) {
         world::with(|w| {
-            let state = &mut w.threads[thread.index()];
-            match answer {
-                Answer::Leaves(steps) => state.loops.trusted = state.loops.ordinal + steps + 1,
-                Answer::Stays { .. } if early => self.quiet = self.bound + 1,
-                Answer::Stays {
-                    steps,
-                    rest,
-                    changes,
-                } if *rest == state.repeats || !w.outline.waits => {
-                    w.doze(thread, steps, *changes);
-                    if w.outline.waits {
-                        self.asleep.insert(thread);
-                    }
-                }
-                Answer::Stays { .. } => {}
+            w.doze(thread, steps, changes);
+            if w.outline.waits {
+                self.asleep.insert(thread);
             }
         });
         self.refresh();
+    }
+
+    /// Whether the run has gone on so long that each access must take the newest write.
+    #[inline]
+    pub(super) fn is_hurried(&self) -> bool {
+        2 * self.quiet > self.bound || self.stale_suspicions > MOST_STALE_SUSPICIONS
     }
 
     fn settle(&mut self, thread: ThreadId, question: &Question) {

@@ -7,6 +7,9 @@ use crate::record::ending::Shortcut;
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::schedule::Pick;
 
+/// A thread that has fallen asleep this often in one loop is taken to wait there, with no more proof.
+const MANY_NAPS: u32 = 32;
+
 /// A thread that may be in a waiting loop.
 pub(super) struct Suspicion {
     /// A hash of all that decides whether its code would leave the loop.
@@ -32,9 +35,10 @@ impl World {
         if !self.is_behind(thread, visit) {
             return !self.has_changed(thread, visit);
         }
-        let mut later = self.threads[thread.index()].loops.since(visit.ordinal);
-        later.all(|(_, other)| {
-            other.word != visit.word || other.seen == visit.seen || other.seen == other.turn
+        let later = || self.threads[thread.index()].loops.since(visit.ordinal);
+        let is_own = |seen| later().any(|(_, own)| own.turn == seen);
+        later().all(|(_, other)| {
+            other.word != visit.word || other.seen == visit.seen || is_own(other.seen)
         })
     }
 
@@ -112,8 +116,9 @@ impl World {
     /// A stale read that finds the same again is no longer tried, or the loop would never end. But one
     /// step may need that for another to learn something, so a loop of several first has an idle turn.
     pub fn doze(&mut self, thread: ThreadId, steps: &[usize], changes: bool) {
+        let repeats = self.threads[thread.index()].repeats;
         let loops = &mut self.threads[thread.index()].loops;
-        let (mut learnt, mut writes, mut undercut) = (false, false, false);
+        let (mut learnt, mut writes, mut shows) = (false, false, changes);
         for (i, visit) in loops.visits.iter_mut().enumerate() {
             visit.watched = steps.contains(&i);
             visit.due = visit.watched;
@@ -122,15 +127,29 @@ impl World {
                 writes |= !visit.only_reads && !matches!(visit.pending, Pending::Sync(..));
                 let word = self.words.at(visit.word);
                 word.stored_in_wait |= matches!(visit.pending, Pending::Store(_));
-                undercut |= word.undercut && word.stored_in_wait;
+                shows |= visit.alters || word.undercut && word.stored_in_wait;
             }
         }
         loops.naps += 1;
+        loops.rest = repeats;
         loops.impatient = !learnt || steps.len() == 1 || changes || writes && loops.is_muted();
         loops.words = self.values.len();
-        if changes || undercut {
+        if shows {
             self.trace.shortcut = Some(Shortcut::ChangingLoop);
         }
+    }
+
+    /// The steps of the loop that `thread` is still in, if it has fallen asleep in it very often, and
+    /// whether it is where it did so last.
+    pub fn habit(&self, thread: ThreadId) -> Option<(Vec<usize>, bool)> {
+        let state = &self.threads[thread.index()];
+        (state.loops.naps >= MANY_NAPS).then(|| {
+            let steps = state.loops.since(0).filter(|(_, visit)| visit.watched);
+            (
+                steps.map(|(i, _)| i).collect(),
+                state.repeats == state.loops.rest,
+            )
+        })
     }
 
     /// Whether a stale access to `word` may serve a store that is due, and has a change to undo.
@@ -147,9 +166,10 @@ impl World {
         let state = &self.threads[thread.index()];
         let start = state.repeats.map_or(0, |i| state.loops.visits[i].ordinal);
         let clock = self.causality.clock(thread);
-        let mut atomics = state.loops.since(start).map(|(_, visit)| visit);
-        atomics.all(|visit| {
+        let turn = || state.loops.since(start).map(|(_, visit)| visit);
+        turn().all(|visit| {
             matches!(visit.pending, Pending::Sync(..))
+                || turn().any(|later| later.word == visit.word && later.ordinal > visit.ordinal)
                 || self.graph.newer(visit.word, visit.seen)
                     <= self.graph.overtakable(visit.word, clock)
         })

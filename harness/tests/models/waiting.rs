@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mcas_harness::cell::Cell;
 use mcas_harness::sync::{Arc, AtomicBool, AtomicU64, Condvar, Mutex, mpsc, spin_loop};
-use mcas_harness::{FailureKind, Search, Test, future, thread};
+use mcas_harness::{FailureKind, Search, Test, Verdict, future, thread};
 
 use crate::{assert_has, fails, fails_everywhere, model, outcomes, passes, passes_everywhere};
 
@@ -218,6 +218,13 @@ fn a_loop_that_changes_plain_memory_is_not_exhaustive() {
         waiting_with(|| Mutex::new(0_u64), |count| *count.lock().unwrap() += 1),
         waiting_with(
             || AtomicBool::new(false),
+            |bit| {
+                bit.store(true, Relaxed);
+                bit.store(false, Relaxed);
+            },
+        ),
+        waiting_with(
+            || AtomicBool::new(false),
             |bit| _ = bit.fetch_xor(true, Relaxed),
         ),
     ];
@@ -384,6 +391,15 @@ fn a_test_that_spins_is_blocked_under_weak_memory_too() {
             while tickets.load(Acquire) % 16 != ticket {}
             tickets.fetch_add(1, Release);
         }),
+        both(|readers, writer| {
+            if writer {
+                readers.fetch_add(1, SeqCst);
+                readers.fetch_sub(1, SeqCst);
+            }
+            while !writer && readers.fetch_add(2, SeqCst) % 2 == 1 {
+                readers.fetch_sub(2, SeqCst);
+            }
+        }),
         both(|flag, first| {
             if first {
                 flag.store(1, Release);
@@ -409,4 +425,51 @@ fn a_test_that_waits_only_for_a_write_that_has_been_made_is_not_blocked() {
     });
     let case = case.thread([true]).thread([false]).against((), |(), _| ());
     assert!(passes(&Search::check().weak(), &case).exhaustive());
+}
+
+/// A model of two threads on two words.
+fn pair(one: fn(&[AtomicU64; 2]), other: fn(&[AtomicU64; 2])) -> mcas_harness::Case {
+    model(move || {
+        let words = Default::default();
+        thread::scope(|scope| {
+            scope.spawn(|| one(&words));
+            scope.spawn(|| other(&words));
+        });
+    })
+}
+
+#[test]
+fn loops_that_both_time_out_or_that_read_their_own_writes_are_seen_to_wait() {
+    fn wait_for(word: &AtomicU64) {
+        while word.load(Relaxed) == 0 {
+            thread::park_timeout(Duration::from_millis(1));
+        }
+    }
+    let timed = pair(
+        |[x, y]| (y.store(1, Relaxed), wait_for(x)).1,
+        |[x, y]| (wait_for(y), x.store(1, Relaxed)).1,
+    );
+    let rewriting = pair(
+        |[x, _]| x.store(1, Relaxed),
+        |[x, _]| {
+            while x.fetch_or(0, Relaxed) + x.fetch_or(0, Relaxed) + x.load(Relaxed) == 0 {}
+        },
+    );
+    for case in [timed, rewriting] {
+        assert!(passes(&Search::check().weak(), &case).exhaustive());
+    }
+}
+
+#[test]
+fn threads_that_can_undo_each_others_work_for_ever_do_not_hang_the_search() {
+    let case = pair(
+        |[x, _]| {
+            while (x.load(Relaxed), x.swap(2, Relaxed)).0 != 2 {}
+        },
+        |[x, _]| {
+            while (x.store(0, Relaxed), x.load(Relaxed)).1 == 0 {}
+        },
+    );
+    let search = Search::check().weak().time(Duration::from_secs(1));
+    assert_ne!(search.run(&case).unwrap().verdict(), Verdict::Pass);
 }
