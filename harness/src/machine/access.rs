@@ -276,7 +276,6 @@ impl World {
                 behind,
                 learnt,
                 only_reads: !wrote && !is_sync,
-                times_out: matches!(access.kind, Kind::Sync(_, Latitude::TimesOut)),
             };
             own.loops.record(own.repeats.take(), access, &step);
             // All but a reference count may guard plain memory.

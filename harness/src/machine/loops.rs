@@ -68,7 +68,6 @@ pub(super) struct Seen {
     pub behind: bool,
     pub learnt: bool,
     pub only_reads: bool,
-    pub times_out: bool,
 }
 
 #[derive(Default)]
@@ -149,7 +148,7 @@ impl Loops {
             learnt: step.learnt,
             alters: step.left != step.found && !matches!(access.kind, Kind::Sync(..)),
             only_reads: step.only_reads,
-            times_out: step.times_out,
+            times_out: access.kind.times_out(),
             net: self.net,
             turns: old.map_or(Turns::default(), |old| self.turns(old)),
             count: old.map_or(0, |old| old.count + 1),

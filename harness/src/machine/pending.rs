@@ -175,6 +175,14 @@ pub(crate) enum Kind {
     Sync(Rule, Latitude),
 }
 
+impl Kind {
+    /// Whether it is a wait with a time limit.
+    #[inline]
+    pub fn times_out(self) -> bool {
+        matches!(self, Self::Sync(_, Latitude::TimesOut))
+    }
+}
+
 /// What else a step on a lock or the like may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Latitude {

@@ -204,7 +204,7 @@ impl Machine {
     fn probe(&mut self, thread: ThreadId, turns: &mut Turns, enough: (u32, usize)) -> Answer {
         let (head, start, length) = world::with(|w| {
             let state = &w.threads[thread.index()];
-            let turn = state.repeats.map_or(0, |i| state.loops.visits[i].ordinal);
+            let turn = state.turn_start();
             (w.probe, w.recording) = (Some(Probe::new(w.values.len(), turn)), false);
             (
                 state.repeats,

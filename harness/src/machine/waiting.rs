@@ -2,7 +2,7 @@
 
 use super::loops::{Visit, mix};
 use super::pending::{Pending, Way};
-use super::world::World;
+use super::world::{Thread, World};
 use crate::record::ending::Shortcut;
 use crate::record::ids::{ThreadId, WordId};
 use crate::record::schedule::Pick;
@@ -16,6 +16,13 @@ pub(super) struct Suspicion {
     pub key: u64,
     /// Whether it takes stale accesses to stay. The whole run decides whether memory allows those.
     pub stale: bool,
+}
+
+impl Thread {
+    /// The ordinal at which it last took the step that it is about to repeat.
+    pub fn turn_start(&self) -> u32 {
+        self.repeats.map_or(0, |i| self.loops.visits[i].ordinal)
+    }
 }
 
 impl World {
@@ -164,7 +171,7 @@ impl World {
     /// well be yet to come. Then the loop waits for other threads, and not only for memory.
     pub fn could_be_early(&mut self, thread: ThreadId) -> bool {
         let state = &self.threads[thread.index()];
-        let start = state.repeats.map_or(0, |i| state.loops.visits[i].ordinal);
+        let start = state.turn_start();
         let clock = self.causality.clock(thread);
         let turn = || state.loops.since(start).map(|(_, visit)| visit);
         turn().all(|visit| {

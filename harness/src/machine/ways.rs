@@ -67,7 +67,7 @@ impl World {
         let kind = self.threads[thread.index()]
             .access
             .map(|access| access.kind);
-        pending == Pending::Idle || matches!(kind, Some(Kind::Sync(_, Latitude::TimesOut)))
+        pending == Pending::Idle || kind.is_some_and(Kind::times_out)
     }
 
     /// How many of the newest writes `pending` could pass over by running sooner. `None` if it is no

@@ -4,6 +4,7 @@ use std::panic::Location;
 use std::{cell, cmp, fmt};
 
 use super::object::Object;
+use crate::machine::contents;
 use crate::machine::objects::{self, ObjectId};
 use crate::record::access::{Touch, TouchKind, WordKind};
 
@@ -97,7 +98,7 @@ impl<T: ?Sized> UnsafeCell<T> {
     #[track_caller]
     pub fn get_mut(&self) -> MutPtr<T> {
         let _open = self.open(TouchKind::Write);
-        objects::weigh(self.object.0, &self.data);
+        contents::weigh(self.object.0, &self.data);
         MutPtr {
             _open,
             pointer: self.data.get(),

@@ -9,7 +9,7 @@ use std::time::Duration;
 use std::{fmt, mem};
 
 use super::object::{Hold, Object, Step};
-use crate::machine::{Latitude, When, me, objects};
+use crate::machine::{Latitude, When, contents, me, objects};
 use crate::record::access::WordKind;
 
 const LOCKED: u32 = 1;
@@ -145,7 +145,7 @@ macro_rules! guard {
 
         $(impl<T: ?Sized> $mutable for $name<'_, T> {
             fn deref_mut(&mut self) -> &mut T {
-                objects::weigh(self.hold.id, &*self.inner);
+                contents::weigh(self.hold.id, &*self.inner);
                 &mut self.inner
             }
         })?

@@ -8,7 +8,7 @@ use std::sync::{self, LockResult, TryLockError, TryLockResult};
 
 use super::mutex::{guard, map, try_map};
 use super::object::{Hold, Object, Step, state};
-use crate::machine::{When, objects};
+use crate::machine::{When, contents, objects};
 use crate::record::access::{SourceLine, WordKind};
 use crate::record::ids::WordId;
 

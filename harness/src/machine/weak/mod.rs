@@ -236,11 +236,17 @@ impl Graph {
         acyclic
     }
 
+    /// The writes of `word` in their order. There are none before its first access.
+    #[inline]
+    fn writes(&self, word: WordId) -> &[Write] {
+        self.orders.get(word.index()).map_or(&[], |order| &order.0)
+    }
+
     /// How many of the newest writes of `word` an access with this `clock` could pass over just by
     /// running before them: those from which no chain of `hb` and `eco`, in the order of the run,
     /// leads to it.
     pub fn overtakable(&mut self, word: WordId, clock: &Clock) -> usize {
-        let writes = self.orders.get(word.index()).map_or(0, |o| o.0.len());
+        let writes = self.writes(word).len();
         if writes < 2 {
             return 0;
         }
@@ -261,16 +267,14 @@ impl Graph {
 
     /// How many writes of `word` come after the one that was made in this turn.
     pub fn newer(&self, word: WordId, turn: Turn) -> usize {
-        let order = self.orders.get(word.index()).map_or(&[][..], |o| &o.0);
-        let later = order.iter().rev().take_while(|write| write.turn != turn);
-        later.count()
+        let all = self.writes(word).iter().rev();
+        all.take_while(|write| write.turn != turn).count()
     }
 
     /// Whether a CAS that expects `value` might succeed on an older write of `word` than the newest.
     #[inline]
     pub fn has_room_after(&self, word: WordId, value: u64) -> bool {
-        let order = self.orders.get(word.index()).map_or(&[][..], |o| &o.0);
-        let mut pairs = order.windows(2);
+        let mut pairs = self.writes(word).windows(2);
         pairs.any(|pair| !pair[1].modifies && pair[0].value == value)
     }
 
